@@ -1,0 +1,168 @@
+//! Reading, and telling silence from a hang-up.
+
+use std::collections::VecDeque;
+use std::io::{self, ErrorKind, IoSliceMut};
+
+use bytes::BufMut;
+
+use super::{Device, Direction, State, Stop, hung_up};
+use crate::marks::MarkDecoder;
+use crate::sys::{self, InputMode};
+use crate::{Error, Event};
+
+/// What was read, and whether the kernel is known to have no more, which spares asking it again.
+pub(crate) type Received = (Event, bool);
+
+impl Event {
+    /// What a plain read makes of this.
+    pub(crate) fn into_count(self) -> io::Result<usize> {
+        let what = match self {
+            Event::Data(count) => return Ok(count),
+            Event::Break => "a break arrived",
+            Event::Damaged(_) => "a damaged byte arrived",
+        };
+        let reason = format!("{what}; read on, or use read_event to get these as events");
+        Err(Error::new(ErrorKind::InvalidData, reason).into())
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Marks {
+    decoder: MarkDecoder,
+    /// The kernel marks input as it arrives. These are the runs in its queue that came before a
+    /// switch of PARMRK: the length of each, and whether it is marked.
+    earlier: VecDeque<(usize, bool)>,
+}
+
+impl State {
+    /// Takes note of a new mode, which began when the kernel held `queued` bytes.
+    pub(super) fn switch_mode(&mut self, mode: InputMode, queued: usize) {
+        if mode.marked != self.mode.marked {
+            let earlier = &mut self.marks.get_or_insert_default().earlier;
+            let known: usize = earlier.iter().map(|(length, _)| length).sum();
+            if queued > known {
+                earlier.push_back((queued - known, self.mode.marked));
+            }
+        }
+        self.mode = mode;
+    }
+
+    pub(super) fn forget_input(&mut self) {
+        self.marks = self.mode.marked.then(Box::default);
+    }
+
+    fn undelivered(&self) -> usize {
+        self.marks.as_ref().map_or(0, |marks| marks.decoder.len())
+    }
+}
+
+impl Device {
+    pub(crate) fn read(&self, buf: &mut impl BufMut) -> Result<Received, Stop> {
+        if !buf.has_remaining_mut() {
+            return Ok((Event::Data(0), false));
+        }
+        let mut state = self.state();
+        state.gate.pass(Direction::Read)?;
+        match state.marks {
+            None => {
+                self.read_raw(&mut state, buf).map(|(count, emptied)| (Event::Data(count), emptied))
+            }
+            Some(_) => self.read_marked(&mut state, buf).map(|event| (event, false)),
+        }
+    }
+
+    pub(crate) fn read_vectored(&self, bufs: &mut [IoSliceMut<'_>]) -> Result<Received, Stop> {
+        let Some(first) = bufs.iter().position(|buf| !buf.is_empty()) else {
+            return Ok((Event::Data(0), false));
+        };
+        let mut state = self.state();
+        if state.marks.is_some() || self.policy.trace_payloads {
+            drop(state);
+            return self.read(&mut &mut *bufs[first]);
+        }
+        state.gate.pass(Direction::Read)?;
+        let result = sys::read_vectored(self.fd(), &mut bufs[first..]);
+        let count = self.interpret(&mut state, result)?;
+        tracing::trace!(path = %self.path().display(), bytes = count, "read");
+        Ok((Event::Data(count), false))
+    }
+
+    /// Returns the count, and whether the kernel's queue is now empty.
+    fn read_raw(&self, state: &mut State, buf: &mut impl BufMut) -> Result<(usize, bool), Stop> {
+        let mut short = false;
+        let result = sys::read(self.fd(), buf, |bytes, room| {
+            // Another program can turn canonical mode on unseen, and then a second queued line
+            // brings no new event. So a read that might be one line proves nothing.
+            short = bytes.len() < room && bytes.last().is_some_and(|&last| last != b'\n');
+            self.trace("read", bytes);
+        });
+        let count = self.interpret(state, result)?;
+        Ok((count, short && state.mode.reads_all))
+    }
+
+    fn interpret(&self, state: &mut State, result: io::Result<usize>) -> Result<usize, Stop> {
+        match result.map_err(Stop::from) {
+            Ok(0) => {
+                self.probe()?;
+                self.observe(state)?;
+                match state.mode {
+                    InputMode { canonical: true, .. } => Ok(0),
+                    InputMode { may_read_nothing: true, .. } => Err(Stop::Empty),
+                    _ => Err(hung_up().into()),
+                }
+            }
+            // A pty's master stops failing if its slave is opened again, but a hang-up is final.
+            Err(Stop::Empty) if self.is_gone() => Err(hung_up().into()),
+            other => other,
+        }
+    }
+
+    fn read_marked(&self, state: &mut State, buf: &mut impl BufMut) -> Result<Event, Stop> {
+        let mut raw = [0; 1024];
+        loop {
+            let marked_now = state.mode.marked;
+            let marks = state.marks.get_or_insert_default();
+            if let Some(event) = marks.decoder.next(buf) {
+                if !marked_now && marks.earlier.is_empty() && marks.decoder.len() == 0 {
+                    state.marks = None;
+                }
+                return Ok(event);
+            }
+            let (length, marked) = marks.earlier.pop_front().unwrap_or((0, marked_now));
+            let room = if length == 0 { raw.len() } else { length.min(raw.len()) };
+            // If this finds nothing, someone else has taken the run, and it is rightly forgotten.
+            let (count, _) = self.read_raw(state, &mut &mut raw[..room])?;
+            let marks = state.marks.get_or_insert_default();
+            if count < length {
+                marks.earlier.push_front((length - count, marked));
+            }
+            if count == 0 {
+                return Ok(Event::Data(0));
+            }
+            marks.decoder.push(&raw[..count], marked);
+        }
+    }
+
+    pub(crate) fn input_queued(&self) -> io::Result<usize> {
+        let state = self.state();
+        let in_kernel = match state.gate.snapshot() {
+            Some(before) => Ok(before.input_queued),
+            None => sys::input_queued(self.fd()),
+        };
+        match (in_kernel, state.undelivered()) {
+            (Ok(0), 0) => self.check_present().map(|()| 0),
+            (Ok(bytes), held) => Ok(bytes + held),
+            (Err(error), 0) => Err(error),
+            (Err(_), held) => Ok(held),
+        }
+    }
+
+    pub(super) fn trace(&self, verb: &str, bytes: &[u8]) {
+        let path = self.path().display();
+        if self.policy.trace_payloads {
+            tracing::trace!(%path, bytes = bytes.len(), payload = %bytes.escape_ascii(), "{verb}");
+        } else {
+            tracing::trace!(%path, bytes = bytes.len(), "{verb}");
+        }
+    }
+}

@@ -1,0 +1,83 @@
+//! An async serial port for tokio.
+//!
+//! [`SerialPort`] makes four promises:
+//!
+//! 1. **It never blocks the executor**, whatever the device does. Every wait is a future that can
+//!    be timed out or dropped, and `Drop` returns at once.
+//! 2. **It never lies.** Settings are read back from the driver, and a call that cannot work says so.
+//! 3. **It never loses bytes silently.** Cancelling a read loses nothing. Output is thrown away
+//!    only when you ask for it or are told.
+//! 4. **It notices when the device is gone**, and fails with `BrokenPipe` from then on.
+//!
+//! # Examples
+//!
+//! Asking a device a question. Here a [`Pty`] plays the device:
+//!
+//! ```
+//! use stopbit::{Pty, SerialPort};
+//! use tokio::io::AsyncReadExt;
+//!
+//! # #[tokio::main(flavor = "current_thread")]
+//! # async fn main() -> std::io::Result<()> {
+//! let device = Pty::new()?;
+//! let mut port = SerialPort::open(device.path(), 115_200).await?;
+//! port.write_all(b"AT\r").await?;
+//!
+//! device.write_all(b"OK\r\n").await?;
+//! let mut reply = [0; 4];
+//! port.read_exact(&mut reply).await?;
+//! assert_eq!(&reply, b"OK\r\n");
+//! port.close().await
+//! # }
+//! ```
+
+#![deny(unsafe_code)]
+
+#[cfg(not(unix))]
+compile_error!(
+    "stopbit does not run on Windows yet: it supports Linux, Android, macOS and FreeBSD"
+);
+
+#[cfg(unix)]
+mod builder;
+#[cfg(unix)]
+mod control;
+#[cfg(unix)]
+mod device;
+#[cfg(unix)]
+mod error;
+#[cfg(unix)]
+mod marks;
+#[cfg(unix)]
+mod port;
+#[cfg(unix)]
+mod pty;
+#[cfg(unix)]
+mod rs485;
+#[cfg(unix)]
+mod settings;
+#[cfg(unix)]
+mod status;
+#[cfg(unix)]
+mod sys;
+#[cfg(unix)]
+mod termios;
+#[cfg(unix)]
+mod tty;
+#[cfg(unix)]
+mod worker;
+
+#[cfg(unix)]
+pub use self::{
+    builder::Builder,
+    control::{Action, Queue, When},
+    error::Error,
+    marks::Event,
+    port::{OwnedReadHalf, OwnedWriteHalf, ReadHalf, ReuniteError, SerialPort, WriteHalf},
+    pty::Pty,
+    rs485::Rs485,
+    settings::{DataBits, OnBreak, OnError, Parity, Settings, StopBits, XonXoff},
+    status::{Counters, Line, ModemLines},
+    termios::Termios,
+    tty::Tty,
+};

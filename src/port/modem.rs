@@ -1,0 +1,219 @@
+//! The controls that only real hardware has. A pty answers each with `Unsupported`.
+
+use std::io;
+use std::time::Duration;
+
+use super::SerialPort;
+use super::wait::after;
+use crate::device::Device;
+use crate::sys::{self, Timer};
+use crate::{Counters, Error, ModemLines, Rs485};
+
+/// How often `modem_change` looks. TIOCMIWAIT would not need to, but only a signal can end it.
+const MODEM_POLL: Duration = Duration::from_millis(10);
+
+impl SerialPort {
+    /// Reads the modem lines.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future changes nothing.
+    ///
+    /// # Errors
+    ///
+    /// `Unsupported` on a device without modem lines, such as a pty. The same goes for setting them.
+    #[doc(alias = "TIOCMGET")]
+    pub async fn modem_lines(&self) -> io::Result<ModemLines> {
+        self.control_now("read the modem lines", |device| sys::modem_lines(device.fd())).await
+    }
+
+    /// Waits until CTS, DSR, DCD or RI has changed since the reading `since`, and returns a new one.
+    ///
+    /// The lines are looked at every 10 ms. A shorter pulse is caught where the driver counts
+    /// changes: Linux's USB drivers do, and a 16550 does with `rts_cts` on or `local` off. Pass
+    /// each result to the next call, and nothing is missed between calls either.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future changes nothing. Call again with the same `since`.
+    ///
+    /// # Examples
+    ///
+    /// Waiting for a ring, which needs real hardware:
+    ///
+    /// ```no_run
+    /// # async fn wait(port: stopbit::SerialPort) -> std::io::Result<()> {
+    /// let mut before = port.modem_lines().await?;
+    /// loop {
+    ///     let now = port.modem_change(before).await?;
+    ///     if now.changed_since(&before).contains(&stopbit::Line::Ri) {
+    ///         return Ok(());
+    ///     }
+    ///     before = now;
+    /// }
+    /// # }
+    /// ```
+    #[doc(alias = "TIOCMIWAIT")]
+    pub async fn modem_change(&self, since: ModemLines) -> io::Result<ModemLines> {
+        self.operation("watch the modem lines", async {
+            let mut timer = Timer::default();
+            loop {
+                let now = self.device().call(|device| sys::modem_lines(device.fd())).await?;
+                if !now.changed_since(&since).is_empty() {
+                    return Ok(now);
+                }
+                timer.until(after(MODEM_POLL)).await?;
+            }
+        })
+        .await
+    }
+
+    /// Asserts or releases DTR.
+    ///
+    /// # Cancel safety
+    ///
+    /// If the future is dropped, the line is set before any later control call or not at all.
+    #[doc(alias("TIOCMBIS", "TIOCMBIC"))]
+    pub async fn set_dtr(&self, level: bool) -> io::Result<()> {
+        self.set_lines("set DTR", Some(level), None).await
+    }
+
+    /// Asserts or releases RTS. With `rts_cts` on, the driver moves it too.
+    ///
+    /// # Cancel safety
+    ///
+    /// If the future is dropped, the line is set before any later control call or not at all.
+    pub async fn set_rts(&self, level: bool) -> io::Result<()> {
+        self.set_lines("set RTS", None, Some(level)).await
+    }
+
+    /// Sets DTR and RTS in one ioctl. An ESP32's reset circuit reacts to the gap between two.
+    ///
+    /// # Cancel safety
+    ///
+    /// If the future is dropped, both are set before any later control call or neither is.
+    #[doc(alias = "TIOCMSET")]
+    pub async fn set_dtr_rts(&self, dtr: bool, rts: bool) -> io::Result<()> {
+        self.set_lines("set DTR and RTS", Some(dtr), Some(rts)).await
+    }
+
+    async fn set_lines(
+        &self,
+        name: &'static str,
+        dtr: Option<bool>,
+        rts: Option<bool>,
+    ) -> io::Result<()> {
+        self.control(name, move |device| sys::set_modem_lines(device.fd(), dtr, rts)).await
+    }
+
+    /// Tells a modem to hang up by setting the speed to zero, which lowers DTR and RTS.
+    ///
+    /// It does not wait for output to drain. [`configure`](Self::configure) a speed to raise the
+    /// lines again.
+    ///
+    /// # Cancel safety
+    ///
+    /// If the future is dropped, this happens before any later control call or not at all.
+    #[doc(alias = "B0")]
+    pub async fn hang_up(&self) -> io::Result<()> {
+        self.control("hang up", Device::hang_up).await
+    }
+
+    /// Reads the driver's counts of bytes, errors and breaks. Linux and Android only.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future changes nothing.
+    #[doc(alias = "TIOCGICOUNT")]
+    pub async fn counters(&self) -> io::Result<Counters> {
+        self.control_now("read the counters", |device| sys::counters(device.fd())).await
+    }
+
+    /// Returns whether the driver is in low-latency mode. Linux and Android only.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future changes nothing.
+    #[doc(alias = "TIOCGSERIAL")]
+    pub async fn low_latency(&self) -> io::Result<bool> {
+        self.control_now("read the latency mode", |device| sys::low_latency(device.fd())).await
+    }
+
+    /// Turns low-latency mode on or off. It outlasts the port. Linux and Android only.
+    ///
+    /// An FTDI adapter then holds a short reply back for 1 ms instead of 16.
+    ///
+    /// # Cancel safety
+    ///
+    /// If the future is dropped, the mode is set before any later control call or not at all.
+    ///
+    /// # Errors
+    ///
+    /// `Unsupported` if the driver does not keep the flag.
+    #[doc(alias("ASYNC_LOW_LATENCY", "TIOCSSERIAL"))]
+    pub async fn set_low_latency(&self, on: bool) -> io::Result<()> {
+        self.control("set the latency mode", move |device| device.set_low_latency(on)).await
+    }
+
+    /// Reads the kernel's RS-485 mode. Linux and Android only.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future changes nothing.
+    #[doc(alias = "TIOCGRS485")]
+    pub async fn rs485(&self) -> io::Result<Rs485> {
+        self.control_now("read the RS-485 mode", |device| sys::rs485(device.fd())).await
+    }
+
+    /// Sets the kernel's RS-485 mode, and reads it back. It outlasts the port.
+    ///
+    /// # Cancel safety
+    ///
+    /// If the future is dropped, the mode is set before any later control call or not at all.
+    ///
+    /// # Errors
+    ///
+    /// `Unsupported` if the driver has no such mode or did not take a field; the previous mode is
+    /// then back. [`write_with_rts`](Self::write_with_rts) is the fallback.
+    #[doc(alias = "TIOCSRS485")]
+    pub async fn set_rs485(&self, mode: &Rs485) -> io::Result<()> {
+        let mode = mode.clone();
+        self.control("set the RS-485 mode", move |device| device.set_rs485(&mode)).await
+    }
+
+    /// Sends `frame` with RTS at `level`, then gives RTS the other level: RS-485 for a driver that
+    /// has no mode of its own.
+    ///
+    /// Earlier output is sent first. RTS is switched back only after the driver reports the last
+    /// bit gone, and so always late: on a UART by two or three characters and a thread's wake-up,
+    /// over USB by some milliseconds, and on a busy machine by more. A device that answers sooner
+    /// collides with us. An adapter that reports its output sent too soon gets the frame cut short.
+    ///
+    /// # Cancel safety
+    ///
+    /// If the future is dropped, RTS is switched back at once. The rest of what was queued is
+    /// still clocked out, with the transceiver off.
+    ///
+    /// # Errors
+    ///
+    /// `InvalidInput` if `rts_cts` is on. `Unsupported`, with nothing sent, if there is no RTS.
+    pub async fn write_with_rts(&self, frame: &[u8], level: bool) -> io::Result<()> {
+        let rts = |level: bool| {
+            move |device: &Device| sys::set_modem_lines(device.fd(), None, Some(level))
+        };
+        self.operation("send with RTS", async {
+            let _turn = self.turn().await;
+            // Asked of the worker, so that the answer follows any change made before this call.
+            if self.device().call(Device::settings).await?.rts_cts {
+                return Err(Error::invalid("flow control is using RTS").into());
+            }
+            self.sent().await?;
+            let end = self.finally(rts(!level));
+            self.device().call(rts(level)).await?;
+            self.write_all(frame).await?;
+            self.sent().await?;
+            end.run().await
+        })
+        .await
+    }
+}

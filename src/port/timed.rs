@@ -1,0 +1,166 @@
+//! Reads that end by the clock.
+
+use std::io::{self, ErrorKind};
+use std::time::{Duration, Instant};
+
+use bytes::BufMut;
+
+use super::SerialPort;
+use super::wait::after;
+use crate::device::Direction;
+use crate::sys::Timer;
+use crate::{Error, Event};
+
+impl SerialPort {
+    /// Appends one burst to `buf`, and returns its length.
+    ///
+    /// It waits for the first byte without limit. The burst ends when the line has been silent for
+    /// `gap`, after `limit` bytes, when `buf` is full, or at a hang-up, which the next call
+    /// reports. The gap is never cut short, and bytes that are already waiting win over the timer.
+    ///
+    /// Silence is measured where bytes reach the kernel. A USB adapter passes them on in batches,
+    /// an FTDI every 16 ms unless in [low-latency mode](Self::set_low_latency) and then every 1 ms,
+    /// and a UART's FIFO holds up to 14 bytes back. A `gap` shorter than that splits frames, and
+    /// frames closer than that are joined.
+    ///
+    /// # Cancel safety
+    ///
+    /// If the future is dropped, all that it has read is in `buf`. The next call waits for a first
+    /// byte again; [`read_timed`](Self::read_timed) with a `min` of 0 does not.
+    ///
+    /// # Examples
+    ///
+    /// Reading a Modbus RTU frame:
+    ///
+    /// ```
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() -> std::io::Result<()> {
+    /// # let (port, device) = stopbit::SerialPort::pair()?;
+    /// # device.write_all(&[1, 3, 2, 0, 42, 0x39, 0x9b]).await?;
+    /// let gap = port.settings()?.modbus_gap();
+    /// let mut frame = bytes::BytesMut::new();
+    /// assert_eq!(port.read_until_idle(&mut frame, gap, 256).await?, 7);
+    /// # Ok(())
+    /// # }
+    /// ```
+    pub async fn read_until_idle<B: BufMut>(
+        &self,
+        buf: &mut B,
+        gap: Duration,
+        limit: usize,
+    ) -> io::Result<usize> {
+        self.gather(&mut buf.limit(limit), limit, Some(gap)).await
+    }
+
+    /// Appends to `buf` as a blocking read would with VMIN = `min` and VTIME = `time`, and returns
+    /// the count.
+    ///
+    /// | `min` | `time` | returns |
+    /// | --- | --- | --- |
+    /// | 0 | zero | what is waiting |
+    /// | 0 | more | as soon as there is a byte, within `time` |
+    /// | more | zero | after `min` bytes |
+    /// | more | more | after `min` bytes, or after a silence of `time` that follows a byte |
+    ///
+    /// It may return more than `min`, and returns less if `buf` fills or the device hangs up.
+    ///
+    /// # Cancel safety
+    ///
+    /// If the future is dropped, all that it has read is in `buf`.
+    ///
+    /// # Errors
+    ///
+    /// `TimedOut` if `min` is 0 and nothing came, where the kernel would return 0.
+    #[doc(alias("VMIN", "VTIME"))]
+    pub async fn read_timed<B: BufMut>(
+        &self,
+        buf: &mut B,
+        min: usize,
+        time: Duration,
+    ) -> io::Result<usize> {
+        if min > 0 || !buf.has_remaining_mut() {
+            return self.gather(buf, min, Some(time).filter(|time| !time.is_zero())).await;
+        }
+        let count = match self.next_event(buf, &mut Timer::default(), Some(after(time))).await? {
+            Some(event) => event.into_count(),
+            None => {
+                Err(Error::new(ErrorKind::TimedOut, format!("nothing arrived in {time:?}")).into())
+            }
+        };
+        self.complete("read", count)
+    }
+
+    /// Throws input away until the line has been silent for `quiet`, and returns the byte count.
+    ///
+    /// Use it to get past a boot banner or the rest of a bad frame.
+    ///
+    /// # Cancel safety
+    ///
+    /// If the future is dropped, what it has read is gone and the rest is still there.
+    ///
+    /// # Errors
+    ///
+    /// `TimedOut` if input still arrives after `within`, so the call takes at most `within + quiet`.
+    pub async fn discard_until_quiet(
+        &self,
+        quiet: Duration,
+        within: Duration,
+    ) -> io::Result<usize> {
+        let (mut timer, mut scrap, mut total) = (Timer::default(), [0; 1024], 0_usize);
+        let end = after(within);
+        while let Some(event) =
+            self.next_event(&mut &mut scrap[..], &mut timer, Some(after(quiet))).await?
+        {
+            if let Event::Data(count) = event {
+                total = total.saturating_add(count);
+            }
+            if Instant::now() > end {
+                let reason = format!("the line is still busy after {within:?} and {total} bytes");
+                return self.complete(
+                    "wait for quiet",
+                    Err(Error::new(ErrorKind::TimedOut, reason).into()),
+                );
+            }
+        }
+        Ok(total)
+    }
+
+    /// Reads until it has `min` bytes, or the line is silent for `gap` after the first.
+    async fn gather(
+        &self,
+        buf: &mut impl BufMut,
+        min: usize,
+        gap: Option<Duration>,
+    ) -> io::Result<usize> {
+        let (mut timer, mut deadline, mut total) = (Timer::default(), None, 0);
+        while total < min && buf.has_remaining_mut() {
+            match self.next_event(buf, &mut timer, deadline).await {
+                Ok(None | Some(Event::Data(0))) => break,
+                Ok(Some(event)) => total += self.complete("read", event.into_count())?,
+                Err(error) if total > 0 && error.kind() == ErrorKind::BrokenPipe => break,
+                Err(error) => return Err(error),
+            }
+            deadline = gap.map(after);
+        }
+        Ok(total)
+    }
+
+    /// The next event, or `None` if the kernel is seen to have nothing after `deadline`.
+    async fn next_event(
+        &self,
+        buf: &mut impl BufMut,
+        timer: &mut Timer,
+        deadline: Option<Instant>,
+    ) -> io::Result<Option<Event>> {
+        let mut read = || self.device().read(buf);
+        let waiting = self.async_move(Direction::Read, &mut read);
+        let Some(deadline) = deadline else {
+            return waiting.await.map(Some);
+        };
+        match self.complete("read", timer.limit(deadline, waiting).await)? {
+            // The reactor may not yet have seen bytes that came in time.
+            None => self.move_now(Direction::Read, read).await,
+            event => Ok(event),
+        }
+    }
+}

@@ -1,0 +1,40 @@
+//! Small tools for waiting.
+
+use std::future::poll_fn;
+use std::io;
+use std::pin::pin;
+use std::task::Poll;
+use std::time::{Duration, Instant};
+
+use crate::sys::Timer;
+
+/// The instant `duration` from now. Anything beyond thirty years is as good as never.
+pub(super) fn after(duration: Duration) -> Instant {
+    Instant::now() + duration.min(Duration::from_secs(30 * 365 * 86_400))
+}
+
+/// The output of whichever is ready first, or of `first` if both are.
+pub(super) async fn race<T>(first: impl Future<Output = T>, second: impl Future<Output = T>) -> T {
+    let (mut first, mut second) = (pin!(first), pin!(second));
+    poll_fn(|cx| match first.as_mut().poll(cx) {
+        Poll::Pending => second.as_mut().poll(cx),
+        ready => ready,
+    })
+    .await
+}
+
+impl Timer {
+    pub(super) async fn until(&mut self, deadline: Instant) -> io::Result<()> {
+        poll_fn(|cx| self.poll_until(cx, deadline)).await
+    }
+
+    /// The output of `future`, or `None` if `deadline` comes first.
+    pub(super) async fn limit<T>(
+        &mut self,
+        deadline: Instant,
+        future: impl Future<Output = io::Result<T>>,
+    ) -> io::Result<Option<T>> {
+        let expiry = async { self.until(deadline).await.map(|()| None) };
+        race(async { future.await.map(Some) }, expiry).await
+    }
+}

@@ -1,0 +1,65 @@
+//! macOS and FreeBSD.
+
+mod device;
+mod termios;
+mod timer;
+
+use std::io;
+use std::os::fd::BorrowedFd;
+
+pub(crate) use self::device::{closed, hung_up, kind};
+pub(super) use self::device::{open_master, slave_path};
+pub(crate) use self::termios::{set_termios, termios};
+pub(crate) use self::timer::Timer;
+use super::Flags;
+use super::rules::Os;
+use crate::{Counters, Error, Rs485};
+
+pub(super) const OS: Os = if cfg!(target_os = "macos") { Os::Darwin } else { Os::FreeBsd };
+
+/// There is no stick parity.
+pub(super) const CMSPAR: Flags = 0;
+
+/// CDTR_IFLOW, CDSR_OFLOW and CCAR_OFLOW: kinds of flow control that `Settings` does not offer.
+pub(super) const OTHER_FLOW_FLAGS: Flags = 0x0004_0000 | 0x0008_0000 | 0x0010_0000;
+
+/// TIOCEXCL cannot be read here, so root is held back by `flock` alone.
+pub(super) fn is_exclusive(_: BorrowedFd<'_>) -> bool {
+    false
+}
+
+/// These kernels wake writers themselves when output is discarded.
+pub(super) fn wake_writers(_: BorrowedFd<'_>) {}
+
+/// No driver counts changes here.
+pub(super) fn modem_edges(_: BorrowedFd<'_>) -> [u32; 4] {
+    [0; 4]
+}
+
+fn only_on_linux<T>() -> io::Result<T> {
+    Err(Error::unsupported("only Linux's drivers have this").into())
+}
+
+pub(crate) fn transmitter_empty(_: BorrowedFd<'_>) -> io::Result<bool> {
+    only_on_linux()
+}
+
+pub(crate) fn counters(_: BorrowedFd<'_>) -> io::Result<Counters> {
+    only_on_linux()
+}
+
+pub(crate) fn low_latency(_: BorrowedFd<'_>) -> io::Result<bool> {
+    only_on_linux()
+}
+
+pub(crate) fn set_low_latency(_: BorrowedFd<'_>, _: bool) -> io::Result<()> {
+    only_on_linux()
+}
+
+pub(crate) fn rs485(_: BorrowedFd<'_>) -> io::Result<Rs485> {
+    only_on_linux()
+}
+
+pub(crate) fn set_rs485(_: BorrowedFd<'_>, _: &Rs485) -> io::Result<()> {
+    only_on_linux()
+}

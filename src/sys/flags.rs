@@ -1,0 +1,215 @@
+//! Translation between [`Settings`] and termios flags.
+
+use nix::libc::{
+    _POSIX_VDISABLE, BRKINT, CLOCAL, CREAD, CRTSCTS, CS5, CS6, CS7, CS8, CSIZE, CSTOPB, ECHO,
+    ECHOE, ECHOK, FLUSHO, HUPCL, ICANON, ICRNL, IGNBRK, IGNCR, IGNPAR, INLCR, INPCK, ISTRIP, IXANY,
+    IXOFF, IXON, OCRNL, ONLCR, OPOST, PARENB, PARMRK, PARODD, PENDIN, VEOF, VEOL, VEOL2, VERASE,
+    VKILL, VMIN, VSTART, VSTOP, VTIME,
+};
+
+use super::platform::{CMSPAR, OS, OTHER_FLOW_FLAGS};
+use super::{Flags, InputMode, rules};
+use crate::{DataBits, Error, OnBreak, OnError, Parity, Settings, StopBits, Termios, XonXoff};
+
+/// The control flags that a pty overrides.
+pub(crate) const WIRE_FLAGS: Flags = CSIZE | PARENB | CREAD;
+
+/// The local flags that are the line discipline's state, and which it changes by itself.
+pub(crate) const STATE_FLAGS: Flags = PENDIN | FLUSHO;
+
+fn when(on: bool, flags: Flags) -> Flags {
+    if on { flags } else { 0 }
+}
+
+/// Returns `current` changed to `settings`, with no flag left that would alter a byte unasked.
+pub(crate) fn encode(settings: &Settings, current: &Termios) -> Result<Termios, Error> {
+    settings.check_possible()?;
+    rules::check_parity(OS, settings.parity)?;
+    let mut termios = current.clone();
+    termios.output_speed = settings.baud_rate;
+    termios.input_speed = settings.input_baud_rate.unwrap_or(settings.baud_rate);
+    termios.input_flags = input_flags(settings);
+    termios.output_flags = when(settings.output_nl_to_crnl, OPOST | ONLCR)
+        | when(settings.output_cr_to_nl, OPOST | OCRNL);
+    termios.control_flags = control_flags(settings, current.control_flags);
+    termios.local_flags =
+        when(settings.canonical, ICANON) | when(settings.echo, ECHO | ECHOE | ECHOK);
+    for (index, field, value) in [
+        (VSTART, "start_char", Some(settings.start_char)),
+        (VSTOP, "stop_char", Some(settings.stop_char)),
+        (VEOL, "eol_char", settings.eol_char),
+        (VEOF, "eof_char", settings.eof_char),
+        (VERASE, "erase_char", settings.erase_char),
+        (VKILL, "kill_char", settings.kill_char),
+    ] {
+        if value == Some(_POSIX_VDISABLE) {
+            return Err(Error::invalid(format!(
+                "{field} cannot be {_POSIX_VDISABLE:#04x}, which the kernel takes to mean none"
+            )));
+        }
+        termios.control_chars[index] = value.unwrap_or(_POSIX_VDISABLE);
+    }
+    termios.control_chars[VEOL2] = _POSIX_VDISABLE;
+    termios.control_chars[VMIN] = 1;
+    termios.control_chars[VTIME] = 0;
+    Ok(termios)
+}
+
+fn input_flags(settings: &Settings) -> Flags {
+    let flow = match settings.xon_xoff {
+        XonXoff::Off => 0,
+        XonXoff::Output => IXON,
+        XonXoff::Input => IXOFF,
+        XonXoff::Both => IXON | IXOFF,
+    };
+    let errors = match settings.on_error {
+        OnError::Unchecked => 0,
+        OnError::Drop => INPCK | IGNPAR,
+        OnError::Zero => INPCK,
+        OnError::Report => INPCK | PARMRK,
+    };
+    let breaks = match settings.on_break {
+        OnBreak::Ignore => IGNBRK,
+        OnBreak::Zero => 0,
+        OnBreak::Report => PARMRK,
+        OnBreak::Interrupt => BRKINT,
+    };
+    flow | errors
+        | breaks
+        | when(settings.xon_any, IXANY)
+        | when(settings.strip_high_bit, ISTRIP)
+        | when(settings.input_cr_to_nl, ICRNL)
+        | when(settings.input_nl_to_cr, INLCR)
+        | when(settings.input_drop_cr, IGNCR)
+}
+
+fn control_flags(settings: &Settings, current: Flags) -> Flags {
+    const OURS: Flags =
+        CSIZE | PARENB | PARODD | CMSPAR | CSTOPB | CLOCAL | CREAD | CRTSCTS | HUPCL;
+    let size = match settings.data_bits {
+        DataBits::Five => CS5,
+        DataBits::Six => CS6,
+        DataBits::Seven => CS7,
+        DataBits::Eight => CS8,
+    };
+    let parity = match settings.parity {
+        Parity::None => 0,
+        Parity::Odd => PARENB | PARODD,
+        Parity::Even => PARENB,
+        Parity::Mark => PARENB | CMSPAR | PARODD,
+        Parity::Space => PARENB | CMSPAR,
+    };
+    (current & !(OURS | OTHER_FLOW_FLAGS))
+        | size
+        | parity
+        | when(settings.stop_bits == StopBits::Two, CSTOPB)
+        | when(settings.local, CLOCAL)
+        | when(settings.receiver, CREAD)
+        | when(settings.rts_cts, CRTSCTS)
+        | when(settings.hang_up_on_close.unwrap_or(current & HUPCL != 0), HUPCL)
+}
+
+pub(crate) fn decode(termios: &Termios) -> Settings {
+    let input = |flags: Flags| termios.input_flags & flags != 0;
+    let output = |flags: Flags| termios.output_flags & (OPOST | flags) == OPOST | flags;
+    let control = |flags: Flags| termios.control_flags & flags != 0;
+    let character =
+        |index: usize| Some(termios.control_chars[index]).filter(|&c| c != _POSIX_VDISABLE);
+    Settings {
+        baud_rate: termios.output_speed,
+        input_baud_rate: Some(termios.input_speed)
+            .filter(|&rate| rate != 0 && rate != termios.output_speed),
+        data_bits: match termios.control_flags & CSIZE {
+            CS5 => DataBits::Five,
+            CS6 => DataBits::Six,
+            CS7 => DataBits::Seven,
+            _ => DataBits::Eight,
+        },
+        parity: match (control(PARENB), control(CMSPAR), control(PARODD)) {
+            (false, ..) => Parity::None,
+            (true, false, true) => Parity::Odd,
+            (true, false, false) => Parity::Even,
+            (true, true, true) => Parity::Mark,
+            (true, true, false) => Parity::Space,
+        },
+        stop_bits: if control(CSTOPB) { StopBits::Two } else { StopBits::One },
+        local: control(CLOCAL),
+        receiver: control(CREAD),
+        hang_up_on_close: Some(control(HUPCL)),
+        rts_cts: control(CRTSCTS),
+        xon_xoff: match (input(IXON), input(IXOFF)) {
+            (false, false) => XonXoff::Off,
+            (true, false) => XonXoff::Output,
+            (false, true) => XonXoff::Input,
+            (true, true) => XonXoff::Both,
+        },
+        xon_any: input(IXANY),
+        start_char: termios.control_chars[VSTART],
+        stop_char: termios.control_chars[VSTOP],
+        on_error: match (input(INPCK), input(IGNPAR), input(PARMRK)) {
+            (false, ..) => OnError::Unchecked,
+            (true, true, _) => OnError::Drop,
+            (true, false, true) => OnError::Report,
+            (true, false, false) => OnError::Zero,
+        },
+        on_break: match (input(IGNBRK), input(BRKINT), input(PARMRK)) {
+            (true, ..) => OnBreak::Ignore,
+            (false, true, _) => OnBreak::Interrupt,
+            (false, false, true) => OnBreak::Report,
+            (false, false, false) => OnBreak::Zero,
+        },
+        strip_high_bit: input(ISTRIP),
+        canonical: termios.local_flags & ICANON != 0,
+        eol_char: character(VEOL),
+        eof_char: character(VEOF),
+        erase_char: character(VERASE),
+        kill_char: character(VKILL),
+        input_cr_to_nl: input(ICRNL),
+        input_nl_to_cr: input(INLCR),
+        input_drop_cr: input(IGNCR),
+        output_nl_to_crnl: output(ONLCR),
+        output_cr_to_nl: output(OCRNL),
+        echo: termios.local_flags & ECHO != 0,
+    }
+}
+
+pub(crate) fn input_mode(termios: &Termios) -> InputMode {
+    let canonical = termios.local_flags & ICANON != 0;
+    let min = termios.control_chars[VMIN];
+    InputMode {
+        canonical,
+        may_read_nothing: !canonical && min == 0,
+        reads_all: rules::short_read_empties_queue(OS, canonical, min),
+        marked: termios.input_flags & PARMRK != 0,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_framing_survives_termios_whatever_was_there_before() {
+        let mut rng = fastrand::Rng::with_seed(2);
+        for framing in 0..40 {
+            let parity = ["N", "O", "E", "M", "S"][framing % 5];
+            let text = format!("9600 {}{parity}{} hupcl", 5 + framing / 10, 1 + framing / 5 % 2);
+            let mut settings: Settings = text.parse().unwrap();
+            settings.receiver = rng.bool();
+            let mut word = || rng.u64(..) as Flags;
+            let before = Termios {
+                input_flags: word(),
+                output_flags: word(),
+                control_flags: word(),
+                local_flags: word(),
+                control_chars: [7; 32],
+                input_speed: 1,
+                output_speed: 2,
+            };
+            match encode(&settings, &before) {
+                Ok(termios) => assert_eq!(decode(&termios), settings),
+                Err(_) => assert!(CMSPAR == 0 && "MS".contains(parity)),
+            }
+        }
+    }
+}

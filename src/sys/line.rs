@@ -1,0 +1,97 @@
+//! Queues, flow control, breaks and modem lines.
+
+use std::io;
+use std::os::fd::BorrowedFd;
+
+use nix::libc::{self, c_int};
+use nix::sys::termios::{self, FlowArg, FlushArg};
+
+use super::errno::retry;
+use super::ioctl::requests;
+use super::platform;
+use crate::{Action, ModemLines, Queue};
+
+requests! {
+    FIONREAD: c_int = libc::FIONREAD;
+    TIOCOUTQ: c_int = libc::TIOCOUTQ;
+    TIOCSBRK: () = libc::TIOCSBRK;
+    TIOCCBRK: () = libc::TIOCCBRK;
+    TIOCMGET: c_int = libc::TIOCMGET;
+    TIOCMSET: c_int = libc::TIOCMSET;
+    TIOCMBIS: c_int = libc::TIOCMBIS;
+    TIOCMBIC: c_int = libc::TIOCMBIC;
+}
+
+pub(crate) fn input_queued(fd: BorrowedFd<'_>) -> io::Result<usize> {
+    // Linux counts only what its line discipline has taken in, and a poll lets that catch up.
+    platform::hung_up(fd);
+    Ok(usize::try_from(FIONREAD.get(fd)?).unwrap_or(0))
+}
+
+pub(crate) fn output_queued(fd: BorrowedFd<'_>) -> io::Result<usize> {
+    Ok(usize::try_from(TIOCOUTQ.get(fd)?).unwrap_or(0))
+}
+
+pub(crate) fn drain(fd: BorrowedFd<'_>) -> io::Result<()> {
+    retry(|| termios::tcdrain(fd))
+}
+
+pub(crate) fn discard(fd: BorrowedFd<'_>, queue: Queue) -> io::Result<()> {
+    let argument = match queue {
+        Queue::Input => FlushArg::TCIFLUSH,
+        Queue::Output => FlushArg::TCOFLUSH,
+        Queue::Both => FlushArg::TCIOFLUSH,
+    };
+    retry(|| termios::tcflush(fd, argument))?;
+    if queue != Queue::Input {
+        platform::wake_writers(fd);
+    }
+    Ok(())
+}
+
+pub(crate) fn flow(fd: BorrowedFd<'_>, action: Action) -> io::Result<()> {
+    let argument = match action {
+        Action::SuspendOutput => FlowArg::TCOOFF,
+        Action::ResumeOutput => FlowArg::TCOON,
+        Action::SendStop => FlowArg::TCIOFF,
+        Action::SendStart => FlowArg::TCION,
+    };
+    retry(|| termios::tcflow(fd, argument))
+}
+
+pub(crate) fn set_break(fd: BorrowedFd<'_>, on: bool) -> io::Result<()> {
+    if on { TIOCSBRK } else { TIOCCBRK }.get(fd)
+}
+
+pub(crate) fn modem_lines(fd: BorrowedFd<'_>) -> io::Result<ModemLines> {
+    // Levels first: reading them is what makes some drivers count a change.
+    let bits = TIOCMGET.get(fd)?;
+    Ok(ModemLines {
+        cts: bits & libc::TIOCM_CTS != 0,
+        dsr: bits & libc::TIOCM_DSR != 0,
+        dcd: bits & libc::TIOCM_CD != 0,
+        ri: bits & libc::TIOCM_RI != 0,
+        dtr: bits & libc::TIOCM_DTR != 0,
+        rts: bits & libc::TIOCM_RTS != 0,
+        edges: platform::modem_edges(fd),
+    })
+}
+
+/// Changes the lines that are `Some`, in one ioctl.
+pub(crate) fn set_modem_lines(
+    fd: BorrowedFd<'_>,
+    dtr: Option<bool>,
+    rts: Option<bool>,
+) -> io::Result<()> {
+    let at = |level: bool| {
+        let bit = |asked: Option<bool>, bit: c_int| if asked == Some(level) { bit } else { 0 };
+        bit(dtr, libc::TIOCM_DTR) | bit(rts, libc::TIOCM_RTS)
+    };
+    match (at(true), at(false)) {
+        (0, 0) => return Ok(()),
+        (raise, 0) => TIOCMBIS.call(fd, raise)?,
+        (0, lower) => TIOCMBIC.call(fd, lower)?,
+        (raise, lower) => TIOCMSET.call(fd, TIOCMGET.get(fd)? & !lower | raise)?,
+    };
+    Ok(())
+}

@@ -1,0 +1,69 @@
+//! What kind of terminal this is, and whether it is still there.
+
+use std::io;
+use std::os::fd::{AsRawFd, BorrowedFd};
+use std::path::PathBuf;
+
+use nix::fcntl::OFlag;
+use nix::libc::{c_int, c_uint};
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+use nix::pty::{self, PtyMaster};
+use nix::request_code_read;
+use tokio::io::Interest;
+use tokio::io::unix::AsyncFd;
+
+use crate::sys::Kind;
+use crate::sys::errno::retry;
+use crate::sys::ioctl::requests;
+use crate::sys::rules::{Major, linux_major};
+
+// Android's libc bindings lack these.
+requests! {
+    TIOCGDEV: c_uint = request_code_read!(b'T', 0x32, 4);
+    TIOCGPKT: c_int = request_code_read!(b'T', 0x38, 4);
+    TIOCGEXCL: c_int = request_code_read!(b'T', 0x40, 4);
+}
+
+pub(crate) fn kind(fd: BorrowedFd<'_>) -> Kind {
+    // Unlike fstat, TIOCGDEV sees through /dev/tty, and gives a master its slave's number.
+    let major = match TIOCGDEV.get(fd) {
+        Ok(device) => (device >> 8) & 0xfff,
+        Err(_) => return Kind::Other,
+    };
+    match linux_major(major) {
+        // Only a master has a packet mode.
+        Major::Pty if TIOCGPKT.get(fd).is_ok() => Kind::PtyMaster,
+        Major::Pty => Kind::PtySlave,
+        Major::Other if super::transmitter_empty(fd).is_ok() => Kind::Uart,
+        Major::Other | Major::UsbSerial => Kind::Other,
+    }
+}
+
+pub(in crate::sys) fn is_exclusive(fd: BorrowedFd<'_>) -> bool {
+    TIOCGEXCL.get(fd).is_ok_and(|flag| flag != 0)
+}
+
+pub(crate) fn hung_up(fd: BorrowedFd<'_>) -> bool {
+    let mut fds = [PollFd::new(fd, PollFlags::empty())];
+    retry(|| poll(&mut fds, PollTimeout::ZERO)).is_ok()
+        && fds[0].revents().is_some_and(|events| events.contains(PollFlags::POLLHUP))
+}
+
+/// Waits for a hang-up, and leaves read and write readiness alone.
+pub(crate) async fn closed<T: AsRawFd>(io: &AsyncFd<T>) -> io::Result<()> {
+    // tokio reports a hang-up with priority events, and no others come as we asked for none.
+    io.ready(Interest::PRIORITY).await.map(drop)
+}
+
+/// Emptying a pty's output makes room and tells nobody. Any write ends by waking the writers.
+pub(in crate::sys) fn wake_writers(fd: BorrowedFd<'_>) {
+    let _ = crate::sys::write(fd, &[]);
+}
+
+pub(in crate::sys) fn open_master() -> io::Result<PtyMaster> {
+    retry(|| pty::posix_openpt(OFlag::O_RDWR | OFlag::O_NOCTTY | OFlag::O_CLOEXEC))
+}
+
+pub(in crate::sys) fn slave_path(master: &PtyMaster) -> io::Result<PathBuf> {
+    Ok(pty::ptsname_r(master)?.into())
+}

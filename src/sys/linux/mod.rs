@@ -1,0 +1,24 @@
+//! Linux and Android.
+
+mod device;
+mod serial;
+mod termios;
+mod timer;
+
+pub(crate) use self::device::{closed, hung_up, kind};
+pub(super) use self::device::{is_exclusive, open_master, slave_path, wake_writers};
+pub(super) use self::serial::modem_edges;
+pub(crate) use self::serial::{
+    counters, low_latency, rs485, set_low_latency, set_rs485, transmitter_empty,
+};
+pub(crate) use self::termios::{set_termios, termios};
+pub(crate) use self::timer::Timer;
+use super::Flags;
+use super::rules::Os;
+
+pub(super) const OS: Os = if cfg!(target_os = "android") { Os::Android } else { Os::Linux };
+
+pub(super) const CMSPAR: Flags = nix::libc::CMSPAR;
+
+/// Control flags for kinds of flow control that `Settings` does not offer.
+pub(super) const OTHER_FLOW_FLAGS: Flags = 0;

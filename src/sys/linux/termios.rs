@@ -1,0 +1,87 @@
+//! Terminal attributes through the kernel's own ioctls, which carry any speed.
+
+use std::io;
+use std::os::fd::BorrowedFd;
+
+use crate::sys::Kind;
+use crate::sys::ioctl::requests;
+use crate::sys::rules::SpeedCodes;
+use crate::{Error, Termios};
+
+#[cfg(any(target_arch = "sparc", target_arch = "sparc64"))]
+compile_error!("stopbit does not know SPARC's speed codes");
+
+const POWERPC: bool = cfg!(any(target_arch = "powerpc", target_arch = "powerpc64"));
+const MIPS: bool = cfg!(any(
+    target_arch = "mips",
+    target_arch = "mips32r6",
+    target_arch = "mips64",
+    target_arch = "mips64r6"
+));
+
+const CODES: SpeedCodes = if POWERPC { SpeedCodes::POWERPC } else { SpeedCodes::GENERIC };
+const NCCS: usize = if MIPS { 23 } else { 19 };
+/// Where `c_cc` starts in `Raw::chars`: `c_line` comes before it, or on PowerPC after.
+const FIRST: usize = if POWERPC { 0 } else { 1 };
+
+/// `struct termios2`. PowerPC has none, as its `struct termios` holds the speeds already.
+#[derive(Default)]
+#[repr(C)]
+struct Raw {
+    iflag: u32,
+    oflag: u32,
+    cflag: u32,
+    lflag: u32,
+    chars: [u8; NCCS + 1],
+    ispeed: u32,
+    ospeed: u32,
+}
+
+requests! {
+    GET: Raw = if POWERPC {
+        nix::request_code_read!(b't', 19, size_of::<Raw>())
+    } else {
+        nix::request_code_read!(b'T', 0x2a, size_of::<Raw>())
+    };
+    SET: Raw = if POWERPC {
+        nix::request_code_write!(b't', 20, size_of::<Raw>())
+    } else {
+        nix::request_code_write!(b'T', 0x2b, size_of::<Raw>())
+    };
+}
+
+const _: () = assert!(size_of::<Raw>() == if MIPS { 48 } else { 44 });
+
+pub(crate) fn termios(fd: BorrowedFd<'_>) -> io::Result<Termios> {
+    let raw = GET.get(fd)?;
+    let (output_speed, input_speed) = CODES.decode(raw.cflag, raw.ospeed, raw.ispeed);
+    let mut control_chars = [0; 32];
+    control_chars[..NCCS].copy_from_slice(&raw.chars[FIRST..][..NCCS]);
+    Ok(Termios {
+        input_flags: raw.iflag,
+        output_flags: raw.oflag,
+        control_flags: raw.cflag & !CODES.bits(),
+        local_flags: raw.lflag,
+        control_chars,
+        input_speed,
+        output_speed,
+    })
+}
+
+/// Applies `termios` at once.
+pub(crate) fn set_termios(fd: BorrowedFd<'_>, termios: &Termios, _: Kind) -> io::Result<()> {
+    if termios.control_flags & CODES.bits() != 0 {
+        return Err(
+            Error::invalid("control_flags has speed bits; set the speed fields instead").into()
+        );
+    }
+    let mut raw = GET.get(fd)?;
+    raw.iflag = termios.input_flags;
+    raw.oflag = termios.output_flags;
+    raw.cflag = termios.control_flags | CODES.encode(termios.output_speed, termios.input_speed);
+    raw.lflag = termios.local_flags;
+    raw.chars[FIRST..][..NCCS].copy_from_slice(&termios.control_chars[..NCCS]);
+    raw.ispeed = termios.input_speed;
+    raw.ospeed = termios.output_speed;
+    SET.call(fd, raw).map(drop)
+}

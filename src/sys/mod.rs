@@ -1,0 +1,91 @@
+//! The operating system. All `unsafe`, nix, libc and `cfg(target_os)` are in here.
+//!
+//! # Contract
+//!
+//! - Functions take a `BorrowedFd` of a non-blocking terminal, and give out `OwnedFd`s that are
+//!   non-blocking and closed on exec.
+//! - EINTR is retried. Any other failure is an `io::Error` with its errno; `Fault::of` says what
+//!   that means. What a platform lacks is an `Unsupported` error, never a success.
+//! - These never wait for a device: `read`, `write` and their vectored forms, `termios`,
+//!   `input_queued`, `output_queued`, `transmitter_empty`, `hung_up`, `kind`, `lock`, `unlock`
+//!   and `Timer`. The first five do wait for a kernel lock that `set_termios`, `discard` and
+//!   `set_rs485` hold while they talk to a USB device, so callers keep the two groups apart.
+//! - Everything else may wait for seconds, as may closing a descriptor. `drain` and `set_break`
+//!   wait without limit while output is stalled.
+//!
+//! `linux` and `bsd` export the same names, and one of them is chosen here. `rules` holds what
+//! can be decided without a system call, so that every platform's rules are tested on all.
+
+#![allow(unsafe_code)]
+
+#[cfg(any(target_os = "macos", target_os = "freebsd"))]
+#[path = "bsd/mod.rs"]
+mod platform;
+#[cfg(any(target_os = "linux", target_os = "android"))]
+#[path = "linux/mod.rs"]
+mod platform;
+#[cfg(not(any(
+    target_os = "linux",
+    target_os = "android",
+    target_os = "macos",
+    target_os = "freebsd"
+)))]
+compile_error!("stopbit supports Linux, Android, macOS and FreeBSD");
+
+mod errno;
+mod flags;
+mod io;
+mod ioctl;
+mod line;
+mod open;
+mod pty;
+mod rules;
+
+pub(crate) use self::errno::Fault;
+pub(crate) use self::flags::{STATE_FLAGS, WIRE_FLAGS, decode, encode, input_mode};
+pub(crate) use self::io::{read, read_vectored, register, write, write_vectored};
+pub(crate) use self::line::{
+    discard, drain, flow, input_queued, modem_lines, output_queued, set_break, set_modem_lines,
+};
+pub(crate) use self::open::{adopt, lock, open, set_blocking, unlock};
+pub(crate) use self::platform::{
+    Timer, closed, counters, hung_up, kind, low_latency, rs485, set_low_latency, set_rs485,
+    set_termios, termios, transmitter_empty,
+};
+pub(crate) use self::pty::{open_pty, set_controlling_terminal};
+
+/// The type of a termios flag word.
+pub(crate) type Flags = nix::libc::tcflag_t;
+
+/// What is behind a descriptor, as far as that changes how it is handled.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    /// The end of a pty that has a path and acts as the terminal.
+    PtySlave,
+    /// The other end. Writing to it succeeds even when the slave is gone.
+    PtyMaster,
+    /// A chip whose driver can say at once whether its last bit has left.
+    #[cfg_attr(not(any(target_os = "linux", target_os = "android")), allow(dead_code))]
+    Uart,
+    /// Anything else, such as a USB adapter.
+    Other,
+}
+
+impl Kind {
+    pub(crate) fn is_pty(self) -> bool {
+        matches!(self, Self::PtySlave | Self::PtyMaster)
+    }
+}
+
+/// How the line discipline hands out input.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct InputMode {
+    /// Input is delivered by lines, and a read of 0 bytes may be the EOF character.
+    pub(crate) canonical: bool,
+    /// VMIN is 0, so a read of 0 bytes may mean only that there is nothing to read.
+    pub(crate) may_read_nothing: bool,
+    /// A read that does not fill its buffer has emptied the queue.
+    pub(crate) reads_all: bool,
+    /// PARMRK is on.
+    pub(crate) marked: bool,
+}

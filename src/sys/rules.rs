@@ -1,0 +1,225 @@
+//! Each platform's rules, as functions of plain values.
+
+// One platform uses only its own rules; the tests use them all.
+#![cfg_attr(not(test), allow(dead_code))]
+
+use crate::{Error, Parity};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Os {
+    Linux,
+    Android,
+    Darwin,
+    FreeBsd,
+}
+
+impl Os {
+    fn has_linux_kernel(self) -> bool {
+        matches!(self, Self::Linux | Self::Android)
+    }
+}
+
+pub(super) fn check_parity(os: Os, parity: Parity) -> Result<(), Error> {
+    if matches!(parity, Parity::Mark | Parity::Space) && !os.has_linux_kernel() {
+        return Err(Error::unsupported(format!("this system has no {parity:?} parity")));
+    }
+    Ok(())
+}
+
+/// Linux's line discipline copies until the buffer is full or the queue is empty, and signals
+/// each later arrival. It stops sooner at the end of a canonical line, and after 64 bytes when
+/// VMIN is large. We have not measured the other kernels, and so do not rely on them.
+pub(super) fn short_read_empties_queue(os: Os, canonical: bool, vmin: u8) -> bool {
+    os.has_linux_kernel() && !canonical && vmin == 1
+}
+
+/// Tells a user who was refused a device, of `group` and with `mode`, what to do about it.
+pub(super) fn access_hint(os: Os, group: &str, mode: u32) -> String {
+    let join = match os {
+        Os::Linux => format!("sudo usermod -aG {group} $USER"),
+        Os::Darwin => format!("sudo dseditgroup -o edit -a $USER -t user {group}"),
+        Os::FreeBsd => format!("pw groupmod {group} -m $USER"),
+        Os::Android => return format!("it belongs to group {group}, which the system must grant"),
+    };
+    let hint = format!("it belongs to group {group}; join with `{join}` and log in again");
+    match mode & 0o060 {
+        0o060 => hint,
+        _ => format!(
+            "{hint}; its mode, {:03o}, must also let the group read and write",
+            mode & 0o777
+        ),
+    }
+}
+
+/// Where Linux keeps speeds in `c_cflag`.
+///
+/// These are the kernel's numbers. The C library's `B…` constants need not be the same.
+pub(super) struct SpeedCodes {
+    /// CBAUD. The input speed has the same bits, 16 places up.
+    mask: u32,
+    /// BOTHER: the speed is a number in a field of its own.
+    other: u32,
+    /// The code of 57600, after which the codes run on without a gap.
+    extended: u32,
+}
+
+const LINUX_RATES: [u32; 31] = [
+    0, 50, 75, 110, 134, 150, 200, 300, 600, 1200, 1800, 2400, 4800, 9600, 19_200, 38_400, 57_600,
+    115_200, 230_400, 460_800, 500_000, 576_000, 921_600, 1_000_000, 1_152_000, 1_500_000,
+    2_000_000, 2_500_000, 3_000_000, 3_500_000, 4_000_000,
+];
+
+impl SpeedCodes {
+    pub(super) const GENERIC: Self = Self { mask: 0x100f, other: 0x1000, extended: 0x1001 };
+    pub(super) const POWERPC: Self = Self { mask: 0xff, other: 0x1f, extended: 0x10 };
+
+    /// CBAUD and CIBAUD.
+    pub(super) fn bits(&self) -> u32 {
+        self.mask | self.mask << 16
+    }
+
+    fn table(&self) -> impl Iterator<Item = (u32, u32)> {
+        (0..16).chain(self.extended..).zip(LINUX_RATES)
+    }
+
+    /// Some drivers ignore BOTHER, so a standard rate gets its classic code.
+    pub(super) fn encode(&self, output: u32, input: u32) -> u32 {
+        let code = |speed: u32| {
+            let entry = self.table().find(|&(_, rate)| rate == speed);
+            entry.map_or(self.other, |(code, _)| code)
+        };
+        code(output) | if input == output { 0 } else { code(input) << 16 }
+    }
+
+    /// Returns the output and input speeds. The number fields count only under BOTHER.
+    pub(super) fn decode(&self, flags: u32, ospeed: u32, ispeed: u32) -> (u32, u32) {
+        let rate = |bits: u32, number: u32| {
+            let entry = self.table().find(|&(code, _)| code == bits & self.mask);
+            entry.map_or(number, |(_, rate)| rate)
+        };
+        let output = rate(flags, ospeed);
+        match rate(flags >> 16, ispeed) {
+            0 => (output, output),
+            input => (output, input),
+        }
+    }
+}
+
+/// What a Linux major device number says of the driver.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Major {
+    Pty,
+    /// Its TIOCSERGETLSR repeats the adapter's last report, which may predate the last write.
+    UsbSerial,
+    Other,
+}
+
+pub(super) fn linux_major(major: u32) -> Major {
+    match major {
+        3 | 136..=143 => Major::Pty,
+        188 => Major::UsbSerial,
+        _ => Major::Other,
+    }
+}
+
+/// Whether a terminal's name on macOS or FreeBSD is that of a pty's slave.
+pub(super) fn bsd_pty_name(name: &str) -> bool {
+    let number = name.strip_prefix("/dev/pts/").or(name.strip_prefix("/dev/ttys"));
+    number.is_some_and(|n| !n.is_empty() && n.bytes().all(|byte| byte.is_ascii_digit()))
+}
+
+/// Whether setting these speeds takes IOSSIOSPEED, which only macOS has and its ptys refuse.
+pub(super) fn needs_iossiospeed(os: Os, pty: bool, output: u32, input: u32) -> Result<bool, Error> {
+    let standard = |rate: u32| {
+        (rate <= 230_400 && LINUX_RATES.contains(&rate))
+            || [7200, 14_400, 28_800, 76_800].contains(&rate)
+    };
+    if os != Os::Darwin || pty || (standard(output) && standard(input)) {
+        Ok(false)
+    } else if output == input {
+        Ok(true)
+    } else {
+        Err(Error::unsupported("macOS takes a separate input speed only between standard rates"))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn linux_speed_codes_are_those_of_the_kernel_headers() {
+        for (rate, generic, powerpc) in [
+            (0, 0, 0),
+            (9600, 0o15, 0o15),
+            (38_400, 0o17, 0o17),
+            (57_600, 0o10001, 0o20),
+            (115_200, 0o10002, 0o21),
+            (4_000_000, 0o10017, 0o36),
+            (250_000, 0o10000, 0o37),
+        ] {
+            assert_eq!(SpeedCodes::GENERIC.encode(rate, rate), generic);
+            assert_eq!(SpeedCodes::POWERPC.encode(rate, rate), powerpc);
+        }
+        assert_eq!(SpeedCodes::GENERIC.bits(), 0x100f_100f);
+        assert_eq!(SpeedCodes::POWERPC.bits(), 0x00ff_00ff);
+    }
+
+    #[test]
+    fn linux_speeds_round_trip() {
+        let rates = || LINUX_RATES[1..].iter().copied().chain([1, 31_250, u32::MAX]);
+        for codes in [SpeedCodes::GENERIC, SpeedCodes::POWERPC] {
+            for (output, input) in rates().flat_map(|a| rates().map(move |b| (a, b))) {
+                let flags = codes.encode(output, input) | !codes.bits();
+                assert_eq!(codes.decode(flags, output, input), (output, input));
+            }
+            assert_eq!(codes.decode(0o15, 1, 2), (9600, 9600), "stale numbers are ignored");
+        }
+    }
+
+    #[test]
+    fn iossiospeed_is_for_odd_rates_on_real_macos_ports_only() {
+        let needs = |os, pty, output, input| needs_iossiospeed(os, pty, output, input).ok();
+        assert_eq!(needs(Os::Darwin, false, 250_000, 250_000), Some(true));
+        assert_eq!(needs(Os::Darwin, false, 460_800, 460_800), Some(true));
+        assert_eq!(needs(Os::Darwin, false, 230_400, 14_400), Some(false));
+        assert_eq!(needs(Os::Darwin, false, 0, 0), Some(false));
+        assert_eq!(needs(Os::Darwin, true, 250_000, 250_000), Some(false));
+        assert_eq!(needs(Os::Darwin, false, 250_000, 9600), None);
+        assert_eq!(needs(Os::FreeBsd, false, 250_000, 9600), Some(false));
+    }
+
+    #[test]
+    fn ptys_are_told_from_ports() {
+        for name in ["/dev/pts/0", "/dev/ttys012"] {
+            assert!(bsd_pty_name(name), "{name}");
+        }
+        for name in ["/dev/cu.usbserial-1", "/dev/tty.serial1", "/dev/ttyu0", "/dev/ttys"] {
+            assert!(!bsd_pty_name(name), "{name}");
+        }
+        let majors = [136, 3, 188, 4, 166].map(linux_major);
+        assert_eq!(majors, [Major::Pty, Major::Pty, Major::UsbSerial, Major::Other, Major::Other]);
+    }
+
+    #[test]
+    fn only_linux_has_stick_parity_and_the_read_shortcut() {
+        for (os, linux) in
+            [(Os::Linux, true), (Os::Android, true), (Os::Darwin, false), (Os::FreeBsd, false)]
+        {
+            assert_eq!(check_parity(os, Parity::Mark).is_ok(), linux);
+            assert_eq!(check_parity(os, Parity::Space).is_ok(), linux);
+            assert!(check_parity(os, Parity::Odd).is_ok());
+            assert_eq!(short_read_empties_queue(os, false, 1), linux);
+            assert!(!short_read_empties_queue(os, true, 1));
+            assert!(!short_read_empties_queue(os, false, 100));
+        }
+    }
+
+    #[test]
+    fn the_hint_has_each_systems_command() {
+        assert!(access_hint(Os::Linux, "dialout", 0o660).contains("usermod -aG dialout"));
+        assert!(access_hint(Os::FreeBsd, "dialer", 0o660).contains("pw groupmod dialer"));
+        assert!(access_hint(Os::Darwin, "wheel", 0o660).contains("dseditgroup"));
+        assert!(access_hint(Os::Linux, "root", 0o20600).contains("mode, 600,"));
+    }
+}

@@ -1,0 +1,65 @@
+//! The raw terminal attributes, for what [`Settings`](crate::Settings) does not cover.
+
+use crate::Error;
+use crate::settings::{check_speed, refused};
+use crate::sys::{self, Flags};
+
+/// A terminal's raw flag words and control characters.
+///
+/// Get one from [`termios`](crate::SerialPort::termios), edit it with the constants of the
+/// `libc` crate, and pass it to [`set_termios`](crate::SerialPort::set_termios). The flag words
+/// have the platform's `tcflag_t` as their type.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Termios {
+    /// The input modes.
+    #[doc(alias("c_iflag", "IUCLC", "IMAXBEL", "IUTF8"))]
+    pub input_flags: Flags,
+    /// The output modes.
+    #[doc(alias("c_oflag", "OLCUC", "ONOCR", "ONLRET", "OFILL", "OFDEL"))]
+    #[doc(alias("NLDLY", "CRDLY", "TABDLY", "BSDLY", "VTDLY", "FFDLY"))]
+    pub output_flags: Flags,
+    /// The control modes. The speeds have fields of their own, and their bits here stay clear.
+    #[doc(alias = "c_cflag")]
+    pub control_flags: Flags,
+    /// The local modes.
+    #[doc(alias("c_lflag", "ISIG", "IEXTEN", "NOFLSH", "TOSTOP", "XCASE"))]
+    #[doc(alias("ECHONL", "ECHOCTL", "ECHOPRT", "ECHOKE"))]
+    pub local_flags: Flags,
+    /// The control characters, indexed by `VINTR` and its kin. Spare entries at the end are zero.
+    #[doc(alias("c_cc", "VINTR", "VQUIT", "VSUSP", "VEOL2"))]
+    #[doc(alias("VWERASE", "VLNEXT", "VREPRINT", "VDISCARD"))]
+    pub control_chars: [u8; 32],
+    /// The input speed, in bits per second.
+    #[doc(alias = "c_ispeed")]
+    pub input_speed: u32,
+    /// The output speed, in bits per second.
+    #[doc(alias = "c_ospeed")]
+    pub output_speed: u32,
+}
+
+impl Termios {
+    /// Names the first field that differs in `got`. A pty has no `wire` to frame characters for.
+    pub(crate) fn check_taken(&self, got: &Termios, wire: bool) -> Result<(), Error> {
+        check_speed("output_speed", self.output_speed, got.output_speed)?;
+        check_speed("input_speed", self.input_speed, got.input_speed)?;
+        let framing = if wire { 0 } else { sys::WIRE_FLAGS };
+        for (field, asked, got, unchecked) in [
+            ("input_flags", self.input_flags, got.input_flags, 0),
+            ("output_flags", self.output_flags, got.output_flags, 0),
+            ("control_flags", self.control_flags, got.control_flags, framing),
+            ("local_flags", self.local_flags, got.local_flags, sys::STATE_FLAGS),
+        ] {
+            if (asked ^ got) & !unchecked != 0 {
+                return Err(refused(field, format_args!("{asked:#x}"), format_args!("{got:#x}")));
+            }
+        }
+        let mut pairs = self.control_chars.iter().zip(&got.control_chars).enumerate();
+        match pairs.find(|(_, (asked, got))| asked != got) {
+            Some((index, (asked, got))) => {
+                Err(refused(&format!("control_chars[{index}]"), asked, got))
+            }
+            None => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,45 @@
+//! A pty carries no breaks, but it does double FF. `hw-tests` has the real breaks.
+
+use stopbit::{Event, Queue};
+
+use crate::common::*;
+
+const LOOKS_MARKED: &[u8] = b"\xff\0\0\xff\0a\xff\xff\xff";
+
+#[tokio::test]
+async fn sound_bytes_are_never_events_and_marks_never_data() {
+    let (port, far) = pair_with("9600 errors=report breaks=report").await;
+    far.write_all(LOOKS_MARKED).await.unwrap();
+    for &byte in LOOKS_MARKED {
+        let mut buf = [1];
+        assert_eq!((soon(port.read_event(&mut buf)).await.unwrap(), buf), (Event::Data(1), [byte]));
+    }
+    stress::stream(&far, &port, 1, 100_000).await;
+}
+
+#[tokio::test]
+async fn queued_input_is_decoded_by_the_mode_that_it_arrived_under() {
+    let (port, far) = pair_with("9600").await;
+    let mut held = 0;
+    for (next, length) in
+        [("9600 breaks=report", 9), ("9600", 14), ("9600 breaks=report", 9), ("9600", 14)]
+    {
+        far.write_all(LOOKS_MARKED).await.unwrap();
+        held += length;
+        queued(&port, held).await;
+        set(&port, next).await;
+    }
+    far.write_all(LOOKS_MARKED).await.unwrap();
+    assert_eq!(take(&port, 45).await, LOOKS_MARKED.repeat(5));
+}
+
+#[tokio::test]
+async fn input_held_for_decoding_is_counted_and_discarded_with_the_rest() {
+    let (port, far) = pair_with("9600 breaks=report").await;
+    far.write_all(b"abc").await.unwrap();
+    queued(&port, 3).await;
+    assert_eq!((take(&port, 1).await, port.input_queued().unwrap()), (b"a".to_vec(), 2));
+    port.discard(Queue::Input).await.unwrap();
+    far.write_all(b"z").await.unwrap();
+    assert_eq!(one_read(&port).await, b"z");
+}

@@ -1,0 +1,20 @@
+//! The library, on real ptys.
+//!
+//! Nothing here starts a process: a forked child would hold other tests' ptys open for a moment,
+//! and delay the hang-ups that they expect at once.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod api;
+mod configure;
+mod events;
+mod hang_up;
+mod line;
+mod locks;
+mod open;
+mod settings_text;
+mod stress;
+mod text_modes;
+mod timed;
+mod transfer;
