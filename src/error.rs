@@ -3,6 +3,7 @@
 use std::fmt;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 /// What went wrong, on which port and during which operation.
 ///
@@ -30,16 +31,16 @@ use std::path::{Path, PathBuf};
 /// assert_eq!(error.operation(), "open");
 /// assert_eq!(error.raw_os_error(), Some(2));
 /// ```
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Error(Box<Details>);
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct Details {
     kind: ErrorKind,
     operation: &'static str,
     path: Option<PathBuf>,
     reason: String,
-    cause: Option<io::Error>,
+    cause: Option<Arc<io::Error>>,
     unsent: Option<usize>,
 }
 
@@ -98,7 +99,7 @@ impl Error {
     pub(crate) fn from_io(error: io::Error) -> Self {
         error.downcast().unwrap_or_else(|cause: io::Error| {
             let mut error = Self::new(cause.kind(), "");
-            error.0.cause = Some(cause);
+            error.0.cause = Some(Arc::new(cause));
             error
         })
     }
@@ -144,7 +145,7 @@ impl fmt::Display for Error {
 
 impl std::error::Error for Error {
     fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
-        Some(self.0.cause.as_ref()?)
+        Some(self.0.cause.as_deref()?)
     }
 }
 

@@ -30,13 +30,32 @@
 //! port.close().await
 //! # }
 //! ```
+//!
+//! # Features
+//!
+//! None is on by default.
+//!
+//! | feature | adds |
+//! | --- | --- |
+//! | `codec` | line, SLIP and COBS framing for tokio-util |
+//! | `discovery` | listing, selecting and watching ports |
+//! | `reconnect` | a port that reopens itself; turns `discovery` on |
+//! | `serde` | [`Settings`] and selectors in configuration files |
 
 #![deny(unsafe_code)]
+#![cfg_attr(docsrs, feature(doc_cfg))]
 
 #[cfg(not(unix))]
 compile_error!(
     "stopbit does not run on Windows yet: it supports Linux, Android, macOS and FreeBSD"
 );
+
+#[cfg(all(unix, feature = "codec"))]
+pub mod codec;
+#[cfg(all(unix, feature = "discovery"))]
+pub mod discovery;
+#[cfg(all(unix, feature = "reconnect"))]
+pub mod reconnect;
 
 #[cfg(unix)]
 mod builder;
@@ -58,6 +77,8 @@ mod rs485;
 mod settings;
 #[cfg(unix)]
 mod status;
+#[cfg(all(unix, feature = "serde"))]
+mod stored;
 #[cfg(unix)]
 mod sys;
 #[cfg(unix)]

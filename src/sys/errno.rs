@@ -13,6 +13,8 @@ pub(crate) enum Fault {
     Io,
     /// The driver has no such operation, or refuses the value.
     Unsupported,
+    /// The process or the system is out of descriptors or memory.
+    Exhausted,
 }
 
 impl Fault {
@@ -20,6 +22,7 @@ impl Fault {
         match errno {
             libc::ENXIO | libc::ENODEV => Some(Self::Gone),
             libc::EIO => Some(Self::Io),
+            libc::EMFILE | libc::ENFILE | libc::ENOMEM => Some(Self::Exhausted),
             // EPIPE is how a USB device declines a request. It is not a broken pipe.
             libc::ENOTTY | libc::EINVAL | libc::ENOSYS | libc::EPIPE => Some(Self::Unsupported),
             // These two are one number on some platforms.

@@ -48,6 +48,8 @@ pub(crate) use self::line::{
     discard, drain, flow, input_queued, modem_lines, output_queued, set_break, set_modem_lines,
 };
 pub(crate) use self::open::{adopt, lock, open, set_blocking, unlock};
+#[cfg(feature = "discovery")]
+pub(crate) use self::platform::{FolderWatch, SYSFS};
 pub(crate) use self::platform::{
     Timer, closed, counters, hung_up, kind, low_latency, rs485, set_low_latency, set_rs485,
     set_termios, termios, transmitter_empty,

@@ -3,6 +3,8 @@
 // Each test binary uses its own part of this.
 #![allow(dead_code)]
 
+pub mod program;
+pub mod socket;
 pub mod stress;
 
 use std::fmt::Debug;
@@ -131,4 +133,32 @@ pub fn threads() -> usize {
 
 pub fn runtime() -> tokio::runtime::Runtime {
     tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap()
+}
+
+/// Runs `test` on a thread that is not root. Threads that it starts inherit that.
+pub fn without_root(test: impl AsyncFnOnce() + Send + 'static) {
+    let thread = std::thread::spawn(|| {
+        if nix::unistd::geteuid().is_root() {
+            // SAFETY: no pointers. Unlike the C library's wrapper, this changes one thread only.
+            assert_eq!(unsafe { libc::syscall(libc::SYS_setresuid, 65534, 65534, 65534) }, 0);
+        }
+        runtime().block_on(test());
+    });
+    thread.join().unwrap();
+}
+
+/// Reads up to and including `end`.
+pub async fn take_through(port: &SerialPort, end: &str) -> String {
+    let mut bytes = Vec::new();
+    while !bytes.ends_with(end.as_bytes()) {
+        let mut byte = [0];
+        let read = tokio::time::timeout(DEADLINE, port.read(&mut byte)).await;
+        assert!(
+            matches!(read, Ok(Ok(1))),
+            "{read:?} before {end:?}, after \"{}\"",
+            bytes.escape_ascii()
+        );
+        bytes.extend(byte);
+    }
+    String::from_utf8_lossy(&bytes).into_owned()
 }

@@ -8,18 +8,6 @@ use stopbit::{Pty, SerialPort};
 
 use crate::common::*;
 
-/// Runs `test` on a thread that is not root. Threads that it starts inherit that.
-fn without_root(test: impl AsyncFnOnce() + Send + 'static) {
-    let thread = std::thread::spawn(|| {
-        if nix::unistd::geteuid().is_root() {
-            // SAFETY: no pointers. Unlike the C library's wrapper, this changes one thread only.
-            assert_eq!(unsafe { libc::syscall(libc::SYS_setresuid, 65534, 65534, 65534) }, 0);
-        }
-        runtime().block_on(test());
-    });
-    thread.join().unwrap();
-}
-
 async fn locks_are_honoured() {
     let pty = Pty::new().unwrap();
     let exclusive = || SerialPort::open(pty.path(), 300);

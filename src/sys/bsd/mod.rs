@@ -1,6 +1,8 @@
 //! macOS and FreeBSD.
 
 mod device;
+#[cfg(feature = "discovery")]
+mod folder;
 mod termios;
 mod timer;
 
@@ -9,6 +11,8 @@ use std::os::fd::BorrowedFd;
 
 pub(crate) use self::device::{closed, hung_up, kind};
 pub(super) use self::device::{open_master, slave_path};
+#[cfg(feature = "discovery")]
+pub(crate) use self::folder::{FolderWatch, SYSFS};
 pub(crate) use self::termios::{set_termios, termios};
 pub(crate) use self::timer::Timer;
 use super::Flags;

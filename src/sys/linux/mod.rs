@@ -1,12 +1,16 @@
 //! Linux and Android.
 
 mod device;
+#[cfg(feature = "discovery")]
+mod folder;
 mod serial;
 mod termios;
 mod timer;
 
 pub(crate) use self::device::{closed, hung_up, kind};
 pub(super) use self::device::{is_exclusive, open_master, slave_path, wake_writers};
+#[cfg(feature = "discovery")]
+pub(crate) use self::folder::{FolderWatch, SYSFS};
 pub(super) use self::serial::modem_edges;
 pub(crate) use self::serial::{
     counters, low_latency, rs485, set_low_latency, set_rs485, transmitter_empty,

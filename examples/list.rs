@@ -1,0 +1,63 @@
+//! Lists serial ports without opening any.
+//!
+//!     cargo run --features discovery --example list -- --watch
+
+use std::io::{self, ErrorKind, Write};
+use std::process::ExitCode;
+
+use clap::Parser;
+use stopbit::discovery::{self, Change, PortInfo, Watcher};
+
+/// Lists serial ports, one a line.
+#[derive(Parser)]
+#[command(name = "list")]
+struct Args {
+    /// Go on, marking arrivals with "+" and removals with "-"
+    #[arg(long)]
+    watch: bool,
+}
+
+#[tokio::main(flavor = "current_thread")]
+async fn main() -> ExitCode {
+    match run(Args::parse()).await {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+            eprintln!("list: {error}");
+            ExitCode::FAILURE
+        }
+        _ => ExitCode::SUCCESS,
+    }
+}
+
+async fn run(args: Args) -> io::Result<()> {
+    let mut out = io::stdout();
+    if !args.watch {
+        let ports = discovery::list().await?;
+        if ports.is_empty() {
+            eprintln!("list: there are no serial ports");
+        }
+        return ports.iter().try_for_each(|port| writeln!(out, "{}", describe(port)));
+    }
+    let mut watcher = Watcher::new()?;
+    loop {
+        match watcher.recv().await? {
+            Change::Added(port) => writeln!(out, "+ {}", describe(&port))?,
+            Change::Removed(port) => writeln!(out, "- {}", describe(&port))?,
+            _ => {}
+        }
+    }
+}
+
+fn describe(port: &PortInfo) -> String {
+    let mut parts = vec![port.path.display().to_string()];
+    parts.extend(port.driver.clone());
+    if let Some(usb) = &port.usb {
+        parts.push(format!("{:04x}:{:04x}", usb.vendor_id, usb.product_id));
+        parts.extend(usb.interface.map(|number| format!("interface={number}")));
+        parts.extend(usb.serial_number.as_ref().map(|serial| format!("serial={serial}")));
+        parts.extend(
+            [&usb.manufacturer, &usb.product].into_iter().flatten().map(|name| format!("{name:?}")),
+        );
+    }
+    parts.extend(port.stable_path.as_ref().map(|path| path.display().to_string()));
+    parts.join("  ")
+}

@@ -1,0 +1,95 @@
+use std::io;
+
+use bytes::{Bytes, BytesMut};
+use memchr::memmem::Finder;
+use tokio_util::codec::{Decoder, Encoder};
+
+use super::cutter::{Cutter, Delimiter};
+use super::{BadFrame, DEFAULT_MAX, cannot_encode, check_size};
+
+/// Frames that end in a terminator, which is not part of them.
+///
+/// By default a line ends at CR, LF or CR LF. It is delivered at once, without waiting to see
+/// whether an LF follows the CR; if one does, however much later, it is not a second line. Empty
+/// lines are frames too. Lines are sent with CR LF.
+///
+/// At the end of a file a last line needs no terminator. A hang-up is an error and not an end of
+/// file, so half a line is never delivered after one.
+#[derive(Clone, Debug)]
+pub struct LineCodec {
+    cutter: Cutter,
+    sent: Bytes,
+    max: usize,
+}
+
+impl LineCodec {
+    /// Returns a codec for lines that end at CR, LF or CR LF.
+    pub fn new() -> Self {
+        Self {
+            cutter: Cutter::new(Delimiter::Newline),
+            sent: Bytes::from_static(b"\r\n"),
+            max: DEFAULT_MAX,
+        }
+    }
+
+    /// Makes `terminator` the only ending, in both directions. An empty one means the default.
+    #[must_use]
+    pub fn terminator(self, terminator: impl AsRef<[u8]>) -> Self {
+        let delimiter = match terminator.as_ref() {
+            [] => return Self::new().max_frame_size(self.max),
+            [byte] => Delimiter::Byte(*byte),
+            bytes => Delimiter::Bytes(Box::new(Finder::new(bytes).into_owned())),
+        };
+        Self { cutter: Cutter::new(delimiter), ..self }.send_terminator(terminator)
+    }
+
+    /// Sets only the ending that is sent. A modem, for one, wants CR alone.
+    #[must_use]
+    pub fn send_terminator(self, terminator: impl AsRef<[u8]>) -> Self {
+        Self { sent: Bytes::copy_from_slice(terminator.as_ref()), ..self }
+    }
+
+    /// Sets the size of the longest line, without its terminator.
+    #[must_use]
+    pub fn max_frame_size(self, max: usize) -> Self {
+        Self { max, ..self }
+    }
+}
+
+impl Default for LineCodec {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Decoder for LineCodec {
+    type Item = Result<Bytes, BadFrame>;
+    type Error = io::Error;
+
+    fn decode(&mut self, buf: &mut BytesMut) -> io::Result<Option<Self::Item>> {
+        Ok(self.cutter.cut(buf, self.max).map(|line| line.map(BytesMut::freeze)))
+    }
+
+    fn decode_eof(&mut self, buf: &mut BytesMut) -> io::Result<Option<Self::Item>> {
+        Ok(self.decode(buf)?.or_else(|| {
+            let line = self.cutter.rest(buf)?;
+            Some(if line.len() > self.max { Err(BadFrame::TooLong) } else { Ok(line.freeze()) })
+        }))
+    }
+}
+
+impl<T: AsRef<[u8]>> Encoder<T> for LineCodec {
+    type Error = io::Error;
+
+    fn encode(&mut self, line: T, buf: &mut BytesMut) -> io::Result<()> {
+        let (line, start) = (line.as_ref(), buf.len());
+        check_size(line, self.max)?;
+        buf.extend_from_slice(line);
+        buf.extend_from_slice(&self.sent);
+        if self.cutter.delimiter.find(&buf[start..]).is_some_and(|end| end < line.len()) {
+            buf.truncate(start);
+            return Err(cannot_encode("it holds a line ending"));
+        }
+        Ok(())
+    }
+}

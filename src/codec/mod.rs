@@ -1,0 +1,84 @@
+//! Framing for [`tokio_util::codec`]: lines, SLIP and COBS.
+//!
+//! Each decoder yields `Result<Bytes, BadFrame>`. A bad frame is an item and not an error, because
+//! an error would end the stream, and noise on a serial line is routine. Frames need not be UTF-8.
+//! Each codec has a maximum frame size, 64 KiB unless told, which bounds its memory; time is linear
+//! however the bytes arrive.
+//!
+//! The encoders take anything that is `AsRef<[u8]>`. They refuse, with `InvalidInput`, a frame that
+//! the decoder would not give back as it was.
+//!
+//! # Examples
+//!
+//! Reading a GPS receiver's sentences:
+//!
+//! ```
+//! use futures_util::StreamExt;
+//! use stopbit::codec::LineCodec;
+//! use tokio_util::codec::FramedRead;
+//!
+//! # #[tokio::main(flavor = "current_thread")]
+//! # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+//! # let (port, device) = stopbit::SerialPort::pair()?;
+//! # device.write_all(b"$GPGLL,,,,,,V,N*64\r\n").await?;
+//! let mut lines = FramedRead::new(port, LineCodec::new());
+//! let line = lines.next().await.unwrap()??;
+//! assert_eq!(line, "$GPGLL,,,,,,V,N*64");
+//! # Ok(())
+//! # }
+//! ```
+
+mod cobs;
+mod cutter;
+mod line;
+mod slip;
+
+use std::{fmt, io};
+
+pub use self::cobs::CobsCodec;
+pub use self::line::LineCodec;
+pub use self::slip::SlipCodec;
+use crate::Error;
+
+const DEFAULT_MAX: usize = 64 * 1024;
+
+/// Takes the place of one frame that could not be decoded.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum BadFrame {
+    /// It passed the maximum size. The rest of it is skipped.
+    TooLong,
+    /// Its encoding is invalid.
+    Corrupt,
+    /// The input ended in the middle of it.
+    Truncated,
+}
+
+impl fmt::Display for BadFrame {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::TooLong => "the frame is too long",
+            Self::Corrupt => "the frame is corrupt",
+            Self::Truncated => "the input ended inside a frame",
+        })
+    }
+}
+
+impl std::error::Error for BadFrame {}
+
+impl From<BadFrame> for io::Error {
+    fn from(bad: BadFrame) -> Self {
+        io::Error::new(io::ErrorKind::InvalidData, bad)
+    }
+}
+
+fn cannot_encode(reason: impl Into<String>) -> io::Error {
+    Error::invalid(reason).during("encode the frame").into()
+}
+
+fn check_size(frame: &[u8], max: usize) -> io::Result<()> {
+    if frame.len() > max {
+        return Err(cannot_encode(format!("it has {} bytes, and the most is {max}", frame.len())));
+    }
+    Ok(())
+}

@@ -1,0 +1,44 @@
+//! What is known of a port without opening it.
+
+use std::path::PathBuf;
+
+/// A serial port that is present.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct PortInfo {
+    /// The device node, such as `/dev/ttyUSB0`. A USB port may get another when plugged in again.
+    pub path: PathBuf,
+    /// The link in `/dev/serial/by-id`, which does not change. udev makes it a moment after the
+    /// node, so a port that has only just arrived may lack it.
+    pub stable_path: Option<PathBuf>,
+    /// The kernel's driver, such as `ftdi_sio`, `cdc_acm` or `rfcomm`.
+    pub driver: Option<String>,
+    /// The USB device, if the port is part of one.
+    pub usb: Option<UsbInfo>,
+}
+
+/// The identity of a USB port.
+///
+/// The strings are the device's own, trimmed, with invalid UTF-8 and control characters replaced.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct UsbInfo {
+    /// The vendor id, such as `0x0403`.
+    pub vendor_id: u16,
+    /// The product id, such as `0x6001`.
+    pub product_id: u16,
+    /// The serial number. Many cheap adapters have none, or share one.
+    pub serial_number: Option<String>,
+    /// The maker's name.
+    pub manufacturer: Option<String>,
+    /// The product's name.
+    pub product: Option<String>,
+    /// The interface number, which tells apart the ports of one device.
+    pub interface: Option<u8>,
+}
+
+impl PortInfo {
+    pub(super) fn bare(path: PathBuf) -> Self {
+        Self { path, stable_path: None, driver: None, usb: None }
+    }
+}

@@ -1,0 +1,50 @@
+//! Listing ports, choosing one, and watching them come and go.
+//!
+//! No port is opened, since opening one can reset a board or upset a console. On Linux everything
+//! comes from sysfs, with no need for udev. On macOS and FreeBSD the call-out nodes in `/dev` are
+//! listed by name alone.
+//!
+//! # Examples
+//!
+//! Finding all FTDI adapters:
+//!
+//! ```
+//! use stopbit::discovery::{self, Selector, UsbSelector};
+//!
+//! # #[tokio::main(flavor = "current_thread")]
+//! # async fn main() -> std::io::Result<()> {
+//! let ftdi = Selector::from(UsbSelector::new(0x0403, 0x6001));
+//! for port in discovery::list().await? {
+//!     if ftdi.matches(&port) {
+//!         println!("{}", port.path.display());
+//!     }
+//! }
+//! # Ok(())
+//! # }
+//! ```
+
+mod call_out;
+mod info;
+mod scan;
+mod selector;
+mod sysfs;
+mod watch;
+
+use std::io;
+
+pub use self::info::{PortInfo, UsbInfo};
+pub use self::selector::{Selector, UsbSelector};
+pub use self::watch::{Change, Watcher};
+
+/// Lists the serial ports that are present, sorted by path.
+///
+/// That is USB, on-board and Bluetooth ports that have a node in `/dev`. Ptys, virtual consoles and
+/// `ttyS*` nodes without a chip are left out. Without sysfs, the list is empty on Linux.
+///
+/// # Cancel safety
+///
+/// Dropping the future changes nothing.
+pub async fn list() -> io::Result<Vec<PortInfo>> {
+    let found = scan::Roots::system().start_scan().await.map_err(scan::explain)?;
+    Ok(found.into_iter().map(|found| found.info).collect())
+}

@@ -1,0 +1,140 @@
+//! The state that a reconnecting port shares with the task that reopens it.
+
+use std::io::{self, ErrorKind};
+use std::mem;
+use std::sync::{Arc, Mutex, MutexGuard};
+use std::task::{Context, Poll, Waker};
+
+use tokio::sync::Notify;
+
+use super::BoxFuture;
+use crate::discovery::Selector;
+use crate::{Error, SerialPort};
+
+pub(super) struct Link {
+    pub(super) selector: Selector,
+    /// Told when a session begins, and when there will be no more.
+    pub(super) changed: Notify,
+    state: Mutex<State>,
+}
+
+/// One stretch of being open. All that holds the port is here, so dropping this releases it.
+pub(super) struct Session {
+    pub(super) port: Arc<SerialPort>,
+    pub(super) drain: Option<BoxFuture<io::Result<()>>>,
+    hang_up: BoxFuture<io::Error>,
+}
+
+#[derive(Default)]
+pub(super) struct State {
+    pub(super) session: Option<Session>,
+    /// Why the port is not open.
+    pub(super) error: Option<Arc<io::Error>>,
+    pub(super) given_up: bool,
+    /// For each `Side`, whether there has been a gap that it has not been told of.
+    pub(super) gap: [bool; 2],
+    wakers: [Option<Waker>; 2],
+    task: Option<Waker>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Side {
+    Read,
+    Write,
+}
+
+impl Link {
+    pub(super) fn new(selector: Selector) -> Self {
+        Self { selector, changed: Notify::new(), state: Mutex::default() }
+    }
+
+    pub(super) fn state(&self) -> MutexGuard<'_, State> {
+        crate::worker::lock(&self.state)
+    }
+
+    /// Changes the state, and wakes everyone who waits on it.
+    pub(super) fn update<T>(&self, change: impl FnOnce(&mut State) -> T) -> T {
+        let mut state = self.state();
+        let result = change(&mut state);
+        let ([read, write], task) = (mem::take(&mut state.wakers), state.task.take());
+        drop(state);
+        [read, write, task].into_iter().flatten().for_each(Waker::wake);
+        self.changed.notify_waiters();
+        result
+    }
+
+    pub(super) fn begin(&self, port: SerialPort) {
+        let port = Arc::new(port);
+        let watched = port.clone();
+        let hang_up = Box::pin(async move { watched.disconnected().await });
+        self.update(|state| {
+            if !state.given_up {
+                state.session = Some(Session { port, drain: None, hang_up });
+                state.error = None;
+            }
+        });
+    }
+
+    /// Ends the session once its port has hung up. Reads and writes leave that to this.
+    pub(super) fn poll_end(&self, cx: &mut Context<'_>) -> Poll<()> {
+        let mut state = self.state();
+        state.task = Some(cx.waker().clone());
+        let Some(session) = &mut state.session else {
+            return Poll::Ready(());
+        };
+        let error = std::task::ready!(session.hang_up.as_mut().poll(cx));
+        drop(state);
+        tracing::info!(port = %self.selector, %error, "lost");
+        self.update(|state| {
+            (state.session, state.error, state.gap) = (None, Some(Arc::new(error)), [true; 2]);
+        });
+        Poll::Ready(())
+    }
+
+    /// Polls `call` on the open port, after reporting any gap. `away` is the answer without a port.
+    pub(super) fn poll_side<T>(
+        &self,
+        cx: &mut Context<'_>,
+        side: Side,
+        away: Poll<T>,
+        call: impl FnOnce(&mut Context<'_>, &mut Session) -> Poll<io::Result<T>>,
+    ) -> Poll<io::Result<T>> {
+        let mut state = self.state();
+        if mem::take(&mut state.gap[side as usize]) {
+            return Poll::Ready(Err(self.gap()));
+        }
+        state.check_not_given_up()?;
+        let result = match state.session.as_mut().map(|session| call(cx, session)) {
+            None => away.map(Ok),
+            // The task is being woken, and will end the session and record the gap.
+            Some(Poll::Ready(Err(error))) if error.kind() == ErrorKind::BrokenPipe => Poll::Pending,
+            Some(result) => result,
+        };
+        if result.is_pending() {
+            state.wakers[side as usize] = Some(cx.waker().clone());
+        }
+        result
+    }
+
+    pub(super) fn gap(&self) -> io::Error {
+        let reason = format!("{} hung up, and bytes on their way may be lost", self.selector);
+        Error::new(ErrorKind::BrokenPipe, reason).during("go on without a gap").into()
+    }
+}
+
+impl State {
+    pub(super) fn check_not_given_up(&self) -> io::Result<()> {
+        match &self.error {
+            Some(error) if self.given_up => Err(copy(error)),
+            _ => Ok(()),
+        }
+    }
+}
+
+/// Keeps the kind, the message and any [`Error`] inside.
+pub(super) fn copy(error: &Arc<io::Error>) -> io::Error {
+    match Error::of(error) {
+        Some(ours) => ours.clone().into(),
+        None => io::Error::new(error.kind(), error.clone()),
+    }
+}

@@ -1,0 +1,182 @@
+//! The caller's side of a reconnecting port.
+
+use std::fmt;
+use std::io::{self, ErrorKind};
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll, ready};
+
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::task::JoinHandle;
+
+use super::link::{Link, Side, copy};
+use crate::SerialPort;
+
+/// A port that opens itself again after a hang-up, from [`Reconnector`](super::Reconnector).
+///
+/// It implements [`AsyncRead`] and [`AsyncWrite`]; [`tokio::io::split`] shares it between two
+/// tasks. While the device is away, reads and writes wait. They are as cancel safe as those of a
+/// [`SerialPort`], and dropping one does not disturb the reopening.
+///
+/// # Gaps
+///
+/// After a hang-up, one read fails with `BrokenPipe`, between the last byte from before and the
+/// first from after. Throw away any half frame then, and with it any `FramedRead`. One write or
+/// flush fails in the same way, having written nothing: what was written before may not have
+/// arrived. Nothing is buffered or sent again, so what to repeat is your decision.
+///
+/// # Giving up
+///
+/// `Unsupported` and `InvalidInput`, such as refused settings or a selector that matches several
+/// ports, cannot be cured by retrying. Every call then fails with that error. All others are
+/// retried for ever, `PermissionDenied` too, since a new node gets its permissions late; see
+/// [`last_error`](Self::last_error).
+pub struct ReconnectingPort {
+    link: Arc<Link>,
+    task: JoinHandle<()>,
+    /// Something has been written since the last flush or reported gap.
+    unflushed: bool,
+}
+
+impl ReconnectingPort {
+    pub(super) fn new(link: Arc<Link>, task: JoinHandle<()>) -> Self {
+        Self { link, task, unflushed: false }
+    }
+
+    /// Waits until the port is open, and returns it, for the controls.
+    ///
+    /// Do not keep it: while you hold a port that has hung up, its descriptor stays open. What you
+    /// change on it lasts until the next hang-up.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future changes nothing.
+    pub async fn connected(&self) -> io::Result<Arc<SerialPort>> {
+        loop {
+            let changed = self.link.changed.notified();
+            {
+                let state = self.link.state();
+                state.check_not_given_up()?;
+                let dead = |error: io::Error| error.kind() == ErrorKind::BrokenPipe;
+                let session = state.session.as_ref();
+                if let Some(session) =
+                    session.filter(|it| !it.port.output_queued().is_err_and(dead))
+                {
+                    return Ok(session.port.clone());
+                }
+            }
+            changed.await;
+        }
+    }
+
+    /// Returns why the port is not open, or `None` if it is or has not been tried yet.
+    pub fn last_error(&self) -> Option<io::Error> {
+        self.link.state().error.as_ref().map(copy)
+    }
+
+    /// Stops reconnecting, and [closes](SerialPort::close) the port if it is open.
+    ///
+    /// If a port from [`connected`](Self::connected) is still held, that closes when it is dropped.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future is the same as dropping the port.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`SerialPort::close`], and `BrokenPipe` if output met a gap not yet reported.
+    pub async fn close(mut self) -> io::Result<()> {
+        let port = self.stop();
+        let _ = (&mut self.task).await;
+        if let Some(port) = port.and_then(Arc::into_inner) {
+            port.close().await?;
+        }
+        if self.unflushed && self.link.state().gap[Side::Write as usize] {
+            return Err(self.link.gap());
+        }
+        Ok(())
+    }
+
+    fn stop(&self) -> Option<Arc<SerialPort>> {
+        self.task.abort();
+        self.link.update(|state| {
+            state.given_up = true;
+            state.session.take().map(|session| session.port)
+        })
+    }
+}
+
+impl Drop for ReconnectingPort {
+    fn drop(&mut self) {
+        self.stop();
+    }
+}
+
+impl fmt::Debug for ReconnectingPort {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("ReconnectingPort").field(&self.link.selector).finish()
+    }
+}
+
+fn when_ready<T>(
+    mut poll_ready: impl FnMut() -> Poll<io::Result<()>>,
+    mut attempt: impl FnMut() -> io::Result<T>,
+) -> Poll<io::Result<T>> {
+    loop {
+        ready!(poll_ready())?;
+        match attempt() {
+            Err(error) if error.kind() == ErrorKind::WouldBlock => {}
+            result => return Poll::Ready(result),
+        }
+    }
+}
+
+impl AsyncRead for ReconnectingPort {
+    fn poll_read(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        self.link.poll_side(cx, Side::Read, Poll::Pending, |cx, session| {
+            when_ready(
+                || session.port.poll_read_ready(cx),
+                || session.port.try_read_buf(buf).map(drop),
+            )
+        })
+    }
+}
+
+/// Flushing and shutting down wait as [`SerialPort::drain`] does.
+impl AsyncWrite for ReconnectingPort {
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        let result = ready!(self.link.poll_side(cx, Side::Write, Poll::Pending, |cx, session| {
+            session.drain = None;
+            when_ready(|| session.port.poll_write_ready(cx), || session.port.try_write(buf))
+        }));
+        self.unflushed = result.is_ok();
+        Poll::Ready(result)
+    }
+
+    fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        let result =
+            ready!(self.link.poll_side(cx, Side::Write, Poll::Ready(()), |cx, session| {
+                let port = session.port.clone();
+                let drain = session
+                    .drain
+                    .get_or_insert_with(|| Box::pin(async move { port.drain().await }));
+                let result = ready!(drain.as_mut().poll(cx));
+                session.drain = None;
+                Poll::Ready(result)
+            }));
+        self.unflushed = false;
+        Poll::Ready(result)
+    }
+
+    fn poll_shutdown(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        self.poll_flush(cx)
+    }
+}
