@@ -229,7 +229,7 @@ impl Builder {
     ///
     /// # Panics
     ///
-    /// If the runtime was built without I/O.
+    /// If the runtime was built without I/O. On macOS and FreeBSD it needs time as well.
     pub fn open<P: AsRef<Path>>(
         &self,
         path: P,

@@ -53,7 +53,7 @@ impl Pty {
     ///
     /// # Panics
     ///
-    /// If the runtime was built without I/O.
+    /// If the runtime was built without I/O. On macOS and FreeBSD it needs time as well.
     #[doc(alias("openpty", "posix_openpt"))]
     pub fn new() -> io::Result<Self> {
         let (master, slave) =
@@ -72,7 +72,7 @@ impl Pty {
     /// Runs `command` with the pty as its controlling terminal and its three standard streams.
     ///
     /// Returns our end, which hangs up once the child has closed the terminal and all its output
-    /// has been read. Dropping our end sends the child SIGHUP. The terminal is raw unless you have
+    /// has been read. On Linux, dropping our end sends the child SIGHUP. The terminal is raw unless you have
     /// [configured](SerialPort::configure) it otherwise. The child is yours to reap.
     ///
     /// # Examples

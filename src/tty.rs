@@ -10,7 +10,6 @@ use mio::unix::SourceFd;
 use mio::{Interest, Registry, Token};
 
 use crate::device::{Device, Received, Stop};
-use crate::sys;
 use crate::worker::{Reply, Worker};
 use crate::{Builder, Error, Event, ModemLines, Queue, Settings};
 
@@ -76,14 +75,12 @@ impl Tty {
 
     /// Reads the modem lines.
     pub fn modem_lines(&self) -> io::Result<ModemLines> {
-        self.attempt("read the modem lines", |device| sys::modem_lines(device.fd()))
+        self.attempt("read the modem lines", Device::modem_lines)
     }
 
     /// Sets DTR and RTS in one step.
     pub fn set_dtr_rts(&self, dtr: bool, rts: bool) -> io::Result<()> {
-        self.attempt("set the modem lines", |device| {
-            sys::set_modem_lines(device.fd(), Some(dtr), Some(rts))
-        })
+        self.attempt("set the modem lines", |device| device.set_modem_lines(Some(dtr), Some(rts)))
     }
 
     /// Reads data, a break or a damaged byte, as

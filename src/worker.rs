@@ -9,7 +9,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 use std::pin::{Pin, pin};
 use std::sync::atomic::AtomicU32;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
 use std::task::{Context, Poll, Wake, Waker};
 use std::{fmt, io, thread};
 
@@ -33,6 +33,7 @@ pub(crate) struct Worker {
     /// How often the path has been opened, which tells a dropped port that it has a successor.
     pub(crate) opens: AtomicU32,
     queue: Mutex<Queue>,
+    aside: OnceLock<Arc<Worker>>,
 }
 
 #[derive(Default)]
@@ -43,9 +44,13 @@ struct Queue {
 }
 
 impl Worker {
-    /// A worker that shares its thread with no other.
-    pub(crate) fn new(path: Arc<Path>) -> Arc<Self> {
-        Arc::new(Self { path, opens: AtomicU32::new(0), queue: Mutex::default() })
+    fn new(path: Arc<Path>) -> Arc<Self> {
+        Arc::new(Self {
+            path,
+            opens: AtomicU32::new(0),
+            queue: Mutex::default(),
+            aside: OnceLock::new(),
+        })
     }
 
     /// The worker for everything done to `path`, so that an open comes after an earlier close.
@@ -56,6 +61,11 @@ impl Worker {
             workers.insert(worker.path.clone(), Arc::downgrade(&worker));
             worker
         })
+    }
+
+    /// A second worker, for calls that may never return and must not hold up the others.
+    pub(crate) fn aside(&self) -> &Arc<Self> {
+        self.aside.get_or_init(|| Self::new(self.path.clone()))
     }
 
     /// Queues `call`. Dropping the reply withdraws it, unless it has started.
@@ -169,6 +179,10 @@ impl<T: Send + 'static> Reply<T> {
         let (job, reply) = Self::to(|| result);
         job();
         reply
+    }
+
+    pub(crate) fn has_come(&self) -> bool {
+        !self.result.is_empty()
     }
 
     fn to(call: impl FnOnce() -> io::Result<T> + Send + 'static) -> (Job, Self) {

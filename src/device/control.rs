@@ -4,15 +4,15 @@ use std::io;
 use std::time::Duration;
 
 use super::Device;
-use crate::settings::refused;
+use crate::settings::{check_speed, refused};
 use crate::sys::{self, Kind};
-use crate::{Action, Error, Queue, Rs485, Settings, Termios};
+use crate::{Action, Error, ModemLines, Queue, Rs485, Settings, Termios};
 
 impl Device {
     pub(crate) fn configure(&self, settings: &Settings) -> io::Result<()> {
         tracing::debug!(path = %self.path().display(), %settings, "configure");
         self.apply(
-            |before| sys::encode(settings, before),
+            |before| sys::encode(settings, before, self.kind),
             |got| settings.check_taken(&sys::decode(got), !self.kind.is_pty()),
         )
     }
@@ -22,13 +22,11 @@ impl Device {
     }
 
     pub(crate) fn hang_up(&self) -> io::Result<()> {
-        if self.kind.is_pty() {
-            return Err(Error::unsupported("a pty has no modem lines").into());
-        }
+        sys::check_modem(self.kind)?;
         let (input_speed, output_speed) = (0, 0);
         self.apply(
             |before| Ok(Termios { input_speed, output_speed, ..before.clone() }),
-            |got| crate::settings::check_speed("baud_rate", 0, got.output_speed),
+            |got| check_speed("baud_rate", 0, got.output_speed),
         )
     }
 
@@ -39,11 +37,17 @@ impl Device {
         check: impl FnOnce(&Termios) -> Result<(), Error>,
     ) -> io::Result<()> {
         self.change(|before| {
-            let result =
-                self.store(&modify(&before.termios)?).and_then(|got| match self.policy.verify {
-                    true => Ok(check(&got)?),
-                    false => Ok(()),
-                });
+            let wanted = modify(&before.termios)?;
+            let result = self.store(&wanted).and_then(|mut got| {
+                if !self.kind.keeps_any_speed() {
+                    (got.input_speed, got.output_speed) = (wanted.input_speed, wanted.output_speed);
+                }
+                if self.policy.verify {
+                    check(&got)?;
+                    self.check_real_speed(got.output_speed)?;
+                }
+                Ok(())
+            });
             if result.is_err() {
                 self.store(&before.termios)?;
             }
@@ -51,8 +55,13 @@ impl Device {
         })
     }
 
+    fn check_real_speed(&self, reported: u32) -> Result<(), Error> {
+        let real = (self.kind == Kind::Uart).then(|| sys::real_speed(self.fd(), reported));
+        check_speed("baud_rate", reported, real.flatten().unwrap_or(reported))
+    }
+
     /// Returns what the kernel then holds. The gate must be shut.
-    fn store(&self, termios: &Termios) -> io::Result<Termios> {
+    pub(super) fn store(&self, termios: &Termios) -> io::Result<Termios> {
         let queued = sys::input_queued(self.fd())?;
         sys::set_termios(self.fd(), termios, self.kind)?;
         let got = sys::termios(self.fd())?;
@@ -62,7 +71,7 @@ impl Device {
 
     pub(crate) fn discard(&self, queue: Queue) -> io::Result<()> {
         self.change(|_| {
-            sys::discard(self.fd(), queue)?;
+            sys::discard(self.fd(), queue, self.kind)?;
             if queue != Queue::Output {
                 self.state().forget_input();
             }
@@ -80,21 +89,43 @@ impl Device {
         })
     }
 
-    pub(crate) fn flow(&self, action: Action) -> io::Result<()> {
-        if matches!(action, Action::SuspendOutput | Action::ResumeOutput) {
-            sys::flow(self.fd(), action)?;
+    /// Returns the START or STOP character if there was no room to send it.
+    pub(crate) fn flow(&self, action: Action) -> io::Result<Option<u8>> {
+        let flow = |action| sys::flow(self.fd(), action, self.kind);
+        let Some(byte) = sys::flow_char(&self.termios()?, action) else {
+            // Linux resumes only what was suspended in this way, and not what a STOP has paused.
+            flow(Action::SuspendOutput)?;
             self.state().undo.suspended = action == Action::SuspendOutput;
-            return Ok(());
+            return if action == Action::ResumeOutput { flow(action) } else { Ok(()) }
+                .map(|()| None);
+        };
+        if self.kind == Kind::Uart {
+            return flow(action).map(|()| None);
         }
-        // On a pty Linux sends START and STOP as ordinary output, and drops them unreported if
-        // that is suspended. They are meant to get through.
-        if self.kind.is_pty() && self.state().undo.suspended {
-            return self.change(|_| {
-                let steps = [Action::ResumeOutput, action, Action::SuspendOutput];
-                steps.into_iter().try_for_each(|step| sys::flow(self.fd(), step))
-            });
+        // For other devices tcflow makes a write and ignores its result, or makes none at all.
+        self.change(|_| {
+            let suspended = self.kind.is_pty() && self.state().undo.suspended;
+            let around = |action| if suspended { flow(action) } else { Ok(()) };
+            around(Action::ResumeOutput)?;
+            let written = sys::write(self.fd(), &[byte]);
+            around(Action::SuspendOutput)?;
+            match written {
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => Ok(Some(byte)),
+                written => written.map(|_| None),
+            }
+        })
+    }
+
+    pub(crate) fn modem_lines(&self) -> io::Result<ModemLines> {
+        sys::check_modem(self.kind)?;
+        sys::modem_lines(self.fd())
+    }
+
+    pub(crate) fn set_modem_lines(&self, dtr: Option<bool>, rts: Option<bool>) -> io::Result<()> {
+        if dtr.or(rts).is_some() {
+            sys::check_modem(self.kind)?;
         }
-        sys::flow(self.fd(), action)
+        sys::set_modem_lines(self.fd(), dtr, rts)
     }
 
     pub(crate) fn set_break(&self, on: bool) -> io::Result<()> {

@@ -10,9 +10,8 @@ use std::sync::Arc;
 use std::task::{Context, Poll, Waker};
 
 use super::Device;
-use crate::sys::{self, Fault};
 use crate::worker::lock;
-use crate::{Error, Termios};
+use crate::{Termios, sys};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Direction {
@@ -31,14 +30,7 @@ pub(crate) enum Stop {
 
 impl From<io::Error> for Stop {
     fn from(error: io::Error) -> Self {
-        match error.raw_os_error().and_then(Fault::of) {
-            _ if error.kind() == ErrorKind::WouldBlock => Self::Empty,
-            Some(Fault::Io) => {
-                let error = Error::from_io(error).meaning(ErrorKind::BrokenPipe, super::HUNG_UP);
-                Self::Failed(error.into())
-            }
-            _ => Self::Failed(error),
-        }
+        if error.kind() == ErrorKind::WouldBlock { Self::Empty } else { Self::Failed(error) }
     }
 }
 

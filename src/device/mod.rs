@@ -14,7 +14,7 @@ use std::io::{self, ErrorKind};
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use tokio::sync::Notify;
 
@@ -30,8 +30,6 @@ pub(crate) struct Device {
     pub(crate) kind: Kind,
     pub(crate) policy: Policy,
     worker: Arc<Worker>,
-    /// A second worker for tcdrain, which may never return and must not hold up the controls.
-    drainer: OnceLock<Arc<Worker>>,
     gone: AtomicBool,
     pub(crate) went: Notify,
     /// Held across each read and write. When two reads meet in the kernel one gets EAGAIN, and
@@ -60,7 +58,6 @@ impl Device {
             fd,
             policy,
             worker,
-            drainer: OnceLock::new(),
             gone: AtomicBool::new(false),
             went: Notify::new(),
             state: Mutex::new(State {

@@ -33,15 +33,16 @@ impl Device {
         let before = self.termios()?;
         if options.exclusive {
             // A suspension outlives a process that was killed, if someone else holds the device.
-            sys::flow(self.fd(), Action::ResumeOutput)?;
+            // Few programs ever suspend, so a system that forbids this call is no reason to fail.
+            let _ = sys::flow(self.fd(), Action::ResumeOutput, self.kind);
         }
-        if sys::encode(&options.settings, &before)? != before {
+        if sys::encode(&options.settings, &before, self.kind)? != before {
             // A dropped port may still be sending, and new settings would garble the rest.
             self.settle(Duration::from_millis(100));
         }
         self.configure(&options.settings)?;
         self.state().undo.settings = Some(Box::new(before));
-        sys::set_modem_lines(self.fd(), options.dtr, options.rts)?;
+        self.set_modem_lines(options.dtr, options.rts)?;
         if options.discard_on_open {
             self.discard(Queue::Input)?;
         }

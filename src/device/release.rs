@@ -12,12 +12,22 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use super::Device;
-use crate::sys;
+use crate::sys::{self, Kind};
 use crate::worker::{self, Reply};
 use crate::{Action, Queue, Termios, XonXoff};
 
 /// How long a dropped port waits on a line that does not move. It is the kernel's own default.
 const PATIENCE: Duration = Duration::from_secs(30);
+
+/// How long a dropped port may keep a reopen waiting.
+const MOMENT: Duration = Duration::from_millis(100);
+
+/// Sleeps for longer, the longer nothing has happened.
+fn nap(last_news: Instant) {
+    thread::sleep(
+        (last_news.elapsed() / 4).clamp(Duration::from_millis(1), Duration::from_millis(50)),
+    );
+}
 
 /// What has been done to the device that must not outlast the port.
 #[derive(Default)]
@@ -51,15 +61,16 @@ impl Device {
     fn wind_down(self: Arc<Self>, discard: bool) -> io::Result<()> {
         // These fail only if the device is gone, and then there is nothing left to undo.
         if discard {
-            let _ = sys::discard(self.fd(), Queue::Output);
+            let _ = sys::discard(self.fd(), Queue::Output, self.kind);
         }
         if self.state().undo.in_break {
             let _ = self.set_break(false);
         }
         if self.state().undo.suspended {
-            let _ = self.flow(Action::ResumeOutput);
+            let _ = sys::flow(self.fd(), Action::ResumeOutput, self.kind);
         }
-        if self.state().undo.opening || self.unsent() == 0 {
+        // Short output is seen off here, so that the device is really closed before a reopen.
+        if self.state().undo.opening || self.finish_sending(|waited| waited > MOMENT) {
             return self.restore_and_unlock();
         }
         self.unlock();
@@ -70,7 +81,7 @@ impl Device {
     fn linger(self: Arc<Self>, opens: u32) {
         // A successor's descriptor keeps the output going, and ours can close without waiting.
         let succeeded = || self.worker.opens.load(Ordering::Relaxed) != opens;
-        let unsent = self.wait_for_output(PATIENCE, |_| succeeded());
+        let sent = self.finish_sending(|_| succeeded());
         if succeeded() {
             return;
         }
@@ -78,13 +89,34 @@ impl Device {
         self.worker.clone().clean_up(move || {
             sys::lock(self.fd(), true, self.kind)?;
             self.state().undo.lock = Some(true);
-            if unsent > 0 {
-                let path = self.path().display();
+            if !sent {
+                let (path, unsent) = (self.path().display(), self.unsent());
                 tracing::warn!(%path, unsent, "giving up on the output of a dropped port");
-                let _ = sys::discard(self.fd(), Queue::Output);
+                let _ = sys::discard(self.fd(), Queue::Output, self.kind);
             }
             self.restore_and_unlock()
         });
+    }
+
+    /// Blocks until the kernel and then the device have sent everything, and returns whether they
+    /// have. What the device holds matters too: Linux waits for it in close(2), and macOS drops it.
+    fn finish_sending(self: &Arc<Self>, give_up: impl Fn(Duration) -> bool) -> bool {
+        let started = Instant::now();
+        if self.wait_for_output(PATIENCE, &give_up) > 0 {
+            return false;
+        }
+        let tcdrain =
+            (self.kind == Kind::Other && self.may_hold_output()).then(|| self.start_tcdrain());
+        let emptied = Instant::now();
+        while tcdrain.as_ref().is_some_and(|reply| !reply.has_come())
+            || self.transmitting().unwrap_or(false)
+        {
+            if emptied.elapsed() > PATIENCE || give_up(started.elapsed()) {
+                return false;
+            }
+            nap(emptied);
+        }
+        true
     }
 
     fn restore_and_unlock(&self) -> io::Result<()> {
@@ -102,7 +134,7 @@ impl Device {
         let result = match settings {
             Some(settings) if self.probe().is_ok() && alone() => {
                 self.settle(Duration::ZERO);
-                self.set_termios(&settings)
+                self.change(|_| self.store(&settings).map(drop))
             }
             _ => Ok(()),
         };
@@ -136,9 +168,7 @@ impl Device {
         let started = Instant::now();
         let mut moved = started;
         while least > 0 && moved.elapsed() < patience + piece && !give_up(started.elapsed()) {
-            thread::sleep(
-                (moved.elapsed() / 4).clamp(Duration::from_millis(2), Duration::from_millis(50)),
-            );
+            nap(moved);
             let now = self.unsent();
             if now < least {
                 (least, moved) = (now, Instant::now());

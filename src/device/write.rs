@@ -4,8 +4,9 @@ use std::io::{self, IoSlice};
 use std::sync::Arc;
 
 use super::{Device, Direction, Stop};
+use crate::Action;
 use crate::sys::{self, Kind};
-use crate::worker::{Reply, Worker};
+use crate::worker::Reply;
 
 impl Device {
     pub(crate) fn write(&self, bufs: &[IoSlice<'_>]) -> Result<usize, Stop> {
@@ -62,9 +63,14 @@ impl Device {
     /// Starts tcdrain, for a device that has a buffer of its own and no quicker way to ask.
     pub(crate) fn start_tcdrain(self: &Arc<Self>) -> Reply<()> {
         let device = self.clone();
-        let drainer = self.drainer.get_or_init(|| Worker::new(self.worker.path.clone()));
         // A USB driver calls the queue of an unplugged adapter empty.
-        drainer.call(move || sys::drain(device.fd()).and_then(|()| device.probe()))
+        self.worker.aside().call(move || sys::drain(device.fd()).and_then(|()| device.probe()))
+    }
+
+    /// Starts a tcflow that sends a character, which waits for anyone else's blocking write.
+    pub(crate) fn start_tcflow(self: &Arc<Self>, action: Action) -> Reply<()> {
+        let device = self.clone();
+        self.worker.aside().call(move || sys::flow(device.fd(), action, device.kind))
     }
 
     pub(crate) fn writes(&self) -> u64 {

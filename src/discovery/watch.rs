@@ -63,7 +63,7 @@ impl Watcher {
     ///
     /// # Panics
     ///
-    /// If the runtime was built without I/O.
+    /// If the runtime was built without I/O. On macOS and FreeBSD it needs time as well.
     pub fn new() -> io::Result<Self> {
         Self::at(Roots::system())
     }

@@ -37,8 +37,9 @@ impl SerialPort {
     /// Waits until everything written has been sent, as far as the driver can tell.
     ///
     /// Flow control can make that for ever, so put a timeout around it. The end of a stall is
-    /// noticed within 100 ms. On a Linux pty this returns at once: what is written is already at
-    /// the far end.
+    /// noticed within 100 ms. On a pty this returns at once: what is written is already there for
+    /// the far end to read. Many USB drivers, such as Linux's for the CH340, the PL2303 and
+    /// CDC-ACM, cannot tell when the adapter itself has finished, and report that too soon.
     ///
     /// # Cancel safety
     ///
@@ -77,8 +78,8 @@ fn poll_sent(
     cx: &mut Context<'_>,
     flushing: &mut Flushing,
 ) -> Poll<io::Result<()>> {
-    if device.kind.is_pty() && device.output_queued()? == 0 {
-        return Poll::Ready(Ok(()));
+    if device.kind.is_pty() {
+        return Poll::Ready(device.probe());
     }
     loop {
         let mut drained = None;

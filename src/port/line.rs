@@ -7,7 +7,7 @@ use super::SerialPort;
 use super::wait::{after, race};
 use crate::device::Device;
 use crate::sys::Timer;
-use crate::{Action, Queue};
+use crate::{Action, Queue, XonXoff};
 
 impl SerialPort {
     /// **Throws away** what is in `queue`. To wait for output to be sent, use [`drain`](Self::drain).
@@ -45,6 +45,8 @@ impl SerialPort {
     /// Suspends or resumes our output, or asks the far end to.
     ///
     /// A suspension ends when the port is dropped. Linux's USB drivers go on sending in spite of one.
+    /// Resuming also ends a pause that the far end has asked for, which cures a lost XON. START and
+    /// STOP go ahead of queued output on a UART; elsewhere they follow it.
     ///
     /// # Cancel safety
     ///
@@ -57,7 +59,18 @@ impl SerialPort {
             Action::SendStop => "send STOP",
             Action::SendStart => "send START",
         };
-        self.control_now(name, move |device| device.flow(action)).await
+        match self.control_now(name, move |device| device.flow(action)).await? {
+            None => Ok(()),
+            // A pty takes no writes while the far end has it paused, but lets these two through.
+            Some(_) if self.device().kind.is_pty() && self.is_pausable()? => {
+                self.complete(name, self.device().start_tcflow(action).await)
+            }
+            Some(byte) => self.write_all(&[byte]).await,
+        }
+    }
+
+    fn is_pausable(&self) -> io::Result<bool> {
+        Ok(matches!(self.settings()?.xon_xoff, XonXoff::Output | XonXoff::Both))
     }
 
     /// Sends a break of 250 ms, as [`send_break_for`](Self::send_break_for) does.

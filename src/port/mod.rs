@@ -53,6 +53,7 @@ pub struct SerialPort {
     /// The queue for control calls. tokio's mutex is first come, first served.
     order: Mutex<()>,
     flushing: drain::Flushing,
+    hang_up: sys::HangUpWatch,
 }
 
 impl SerialPort {
@@ -76,11 +77,13 @@ impl SerialPort {
     ///
     /// # Panics
     ///
-    /// If the runtime was built without I/O.
+    /// If the runtime was built without I/O. On macOS and FreeBSD it needs time as well.
     pub fn from_tty(tty: Tty) -> io::Result<Self> {
         let path = tty.path().to_owned();
         match sys::register(tty, Interest::READABLE | Interest::WRITABLE) {
-            Ok(io) => Ok(Self { io, order: Mutex::new(()), flushing: None }),
+            Ok(io) => {
+                Ok(Self { io, order: Mutex::new(()), flushing: None, hang_up: Default::default() })
+            }
             Err(error) => Err(Error::from_io(error).during("join the runtime").at(&path).into()),
         }
     }

@@ -24,7 +24,7 @@ impl SerialPort {
     /// `Unsupported` on a device without modem lines, such as a pty. The same goes for setting them.
     #[doc(alias = "TIOCMGET")]
     pub async fn modem_lines(&self) -> io::Result<ModemLines> {
-        self.control_now("read the modem lines", |device| sys::modem_lines(device.fd())).await
+        self.control_now("read the modem lines", Device::modem_lines).await
     }
 
     /// Waits until CTS, DSR, DCD or RI has changed since the reading `since`, and returns a new one.
@@ -58,7 +58,7 @@ impl SerialPort {
         self.operation("watch the modem lines", async {
             let mut timer = Timer::default();
             loop {
-                let now = self.device().call(|device| sys::modem_lines(device.fd())).await?;
+                let now = self.device().call(Device::modem_lines).await?;
                 if !now.changed_since(&since).is_empty() {
                     return Ok(now);
                 }
@@ -103,7 +103,7 @@ impl SerialPort {
         dtr: Option<bool>,
         rts: Option<bool>,
     ) -> io::Result<()> {
-        self.control(name, move |device| sys::set_modem_lines(device.fd(), dtr, rts)).await
+        self.control(name, move |device| device.set_modem_lines(dtr, rts)).await
     }
 
     /// Tells a modem to hang up by setting the speed to zero, which lowers DTR and RTS.
@@ -198,9 +198,7 @@ impl SerialPort {
     ///
     /// `InvalidInput` if `rts_cts` is on. `Unsupported`, with nothing sent, if there is no RTS.
     pub async fn write_with_rts(&self, frame: &[u8], level: bool) -> io::Result<()> {
-        let rts = |level: bool| {
-            move |device: &Device| sys::set_modem_lines(device.fd(), None, Some(level))
-        };
+        let rts = |level: bool| move |device: &Device| device.set_modem_lines(None, Some(level));
         self.operation("send with RTS", async {
             let _turn = self.turn().await;
             // Asked of the worker, so that the answer follows any change made before this call.

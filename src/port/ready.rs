@@ -148,8 +148,10 @@ impl SerialPort {
     async fn wait_ready(&self, direction: Direction) -> io::Result<()> {
         coop::consume_budget().await;
         if !self.device().is_gone() {
-            let guard = self.io.ready(direction.interest()).await;
-            self.note(direction, guard.map(|guard| guard.ready()))?;
+            let ready = async { Ok(self.io.ready(direction.interest()).await?.ready()) };
+            let watch = sys::HangUpWatch::default();
+            let closed = poll_fn(|cx| self.poll_watch(cx, &watch).map(|()| Ok(Ready::EMPTY)));
+            self.note(direction, race(ready, closed).await)?;
         }
         poll_fn(|cx| self.device().poll_gate(cx, direction)).await;
         Ok(())
@@ -160,10 +162,16 @@ impl SerialPort {
             Direction::Read => self.io.poll_read_ready(cx),
             Direction::Write => self.io.poll_write_ready(cx),
         };
-        if guard.is_pending() && self.device().is_gone() {
+        let watched =
+            |cx| direction == Direction::Read && self.poll_watch(cx, &self.hang_up).is_ready();
+        if guard.is_pending() && (self.device().is_gone() || watched(cx)) {
             return coop::poll_proceed(cx).map(|_| Ok(()));
         }
         guard.map(|guard| self.note(direction, guard.map(|guard| guard.ready())))
+    }
+
+    fn poll_watch(&self, cx: &mut Context<'_>, watch: &sys::HangUpWatch) -> Poll<()> {
+        watch.poll(cx, self.device().fd()).map(|()| self.device().set_gone())
     }
 
     fn poll_waiter(&self, cx: &mut Context<'_>, direction: Direction) -> Poll<io::Result<()>> {

@@ -20,7 +20,7 @@ pub(crate) enum Fault {
 impl Fault {
     pub(crate) fn of(errno: i32) -> Option<Self> {
         match errno {
-            libc::ENXIO | libc::ENODEV => Some(Self::Gone),
+            libc::ENXIO | libc::ENODEV | libc::ESHUTDOWN => Some(Self::Gone),
             libc::EIO => Some(Self::Io),
             libc::EMFILE | libc::ENFILE | libc::ENOMEM => Some(Self::Exhausted),
             // EPIPE is how a USB device declines a request. It is not a broken pipe.

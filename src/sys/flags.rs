@@ -7,8 +7,8 @@ use nix::libc::{
     VKILL, VMIN, VSTART, VSTOP, VTIME,
 };
 
-use super::platform::{CMSPAR, OS, OTHER_FLOW_FLAGS};
-use super::{Flags, InputMode, rules};
+use super::platform::{CMSPAR, INSPECT_INPUT, OS, OTHER_FLOW_FLAGS};
+use super::{Flags, InputMode, Kind, rules};
 use crate::{DataBits, Error, OnBreak, OnError, Parity, Settings, StopBits, Termios, XonXoff};
 
 /// The control flags that a pty overrides.
@@ -22,13 +22,14 @@ fn when(on: bool, flags: Flags) -> Flags {
 }
 
 /// Returns `current` changed to `settings`, with no flag left that would alter a byte unasked.
-pub(crate) fn encode(settings: &Settings, current: &Termios) -> Result<Termios, Error> {
+pub(crate) fn encode(settings: &Settings, current: &Termios, kind: Kind) -> Result<Termios, Error> {
     settings.check_possible()?;
     rules::check_parity(OS, settings.parity)?;
     let mut termios = current.clone();
     termios.output_speed = settings.baud_rate;
     termios.input_speed = settings.input_baud_rate.unwrap_or(settings.baud_rate);
-    termios.input_flags = input_flags(settings);
+    let drops = settings.on_break == OnBreak::Ignore || settings.on_error == OnError::Drop;
+    termios.input_flags = input_flags(settings) | when(drops && kind == Kind::Other, INSPECT_INPUT);
     termios.output_flags = when(settings.output_nl_to_crnl, OPOST | ONLCR)
         | when(settings.output_cr_to_nl, OPOST | OCRNL);
     termios.control_flags = control_flags(settings, current.control_flags);
@@ -206,7 +207,7 @@ mod tests {
                 input_speed: 1,
                 output_speed: 2,
             };
-            match encode(&settings, &before) {
+            match encode(&settings, &before, Kind::Other) {
                 Ok(termios) => assert_eq!(decode(&termios), settings),
                 Err(_) => assert!(CMSPAR == 0 && "MS".contains(parity)),
             }

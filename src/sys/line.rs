@@ -3,13 +3,14 @@
 use std::io;
 use std::os::fd::BorrowedFd;
 
+use nix::errno::Errno;
 use nix::libc::{self, c_int};
 use nix::sys::termios::{self, FlowArg, FlushArg};
 
 use super::errno::retry;
 use super::ioctl::requests;
-use super::platform;
-use crate::{Action, ModemLines, Queue};
+use super::{Kind, platform, rules};
+use crate::{Action, ModemLines, Queue, Termios};
 
 requests! {
     FIONREAD: c_int = libc::FIONREAD;
@@ -33,11 +34,17 @@ pub(crate) fn output_queued(fd: BorrowedFd<'_>) -> io::Result<usize> {
 }
 
 pub(crate) fn drain(fd: BorrowedFd<'_>) -> io::Result<()> {
-    retry(|| termios::tcdrain(fd))
+    loop {
+        match retry(|| termios::tcdrain(fd)) {
+            // FreeBSD gives up after five minutes.
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
+            result => return result,
+        }
+    }
 }
 
-pub(crate) fn discard(fd: BorrowedFd<'_>, queue: Queue) -> io::Result<()> {
-    let argument = match queue {
+pub(crate) fn discard(fd: BorrowedFd<'_>, queue: Queue, kind: Kind) -> io::Result<()> {
+    let argument = match rules::kernel_queue(platform::OS, kind, queue) {
         Queue::Input => FlushArg::TCIFLUSH,
         Queue::Output => FlushArg::TCOFLUSH,
         Queue::Both => FlushArg::TCIOFLUSH,
@@ -49,7 +56,8 @@ pub(crate) fn discard(fd: BorrowedFd<'_>, queue: Queue) -> io::Result<()> {
     Ok(())
 }
 
-pub(crate) fn flow(fd: BorrowedFd<'_>, action: Action) -> io::Result<()> {
+pub(crate) fn flow(fd: BorrowedFd<'_>, action: Action, kind: Kind) -> io::Result<()> {
+    rules::check_flow(platform::OS, kind)?;
     let argument = match action {
         Action::SuspendOutput => FlowArg::TCOOFF,
         Action::ResumeOutput => FlowArg::TCOON,
@@ -59,8 +67,22 @@ pub(crate) fn flow(fd: BorrowedFd<'_>, action: Action) -> io::Result<()> {
     retry(|| termios::tcflow(fd, argument))
 }
 
+/// The START or STOP character that `action` sends, if it sends one.
+pub(crate) fn flow_char(termios: &Termios, action: Action) -> Option<u8> {
+    match action {
+        Action::SendStop => Some(termios.control_chars[libc::VSTOP]),
+        Action::SendStart => Some(termios.control_chars[libc::VSTART]),
+        Action::SuspendOutput | Action::ResumeOutput => None,
+    }
+}
+
 pub(crate) fn set_break(fd: BorrowedFd<'_>, on: bool) -> io::Result<()> {
     if on { TIOCSBRK } else { TIOCCBRK }.get(fd)
+}
+
+/// FreeBSD pretends that a pty has modem lines.
+pub(crate) fn check_modem(kind: Kind) -> io::Result<()> {
+    if kind.is_pty() { Err(Errno::ENOTTY.into()) } else { Ok(()) }
 }
 
 pub(crate) fn modem_lines(fd: BorrowedFd<'_>) -> io::Result<ModemLines> {

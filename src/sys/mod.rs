@@ -10,6 +10,7 @@
 //!   `input_queued`, `output_queued`, `transmitter_empty`, `hung_up`, `kind`, `lock`, `unlock`
 //!   and `Timer`. The first five do wait for a kernel lock that `set_termios`, `discard` and
 //!   `set_rs485` hold while they talk to a USB device, so callers keep the two groups apart.
+//!   On a UART, ioctls also wait for the few register writes of a change.
 //! - Everything else may wait for seconds, as may closing a descriptor. `drain` and `set_break`
 //!   wait without limit while output is stalled.
 //!
@@ -45,14 +46,15 @@ pub(crate) use self::errno::Fault;
 pub(crate) use self::flags::{STATE_FLAGS, WIRE_FLAGS, decode, encode, input_mode};
 pub(crate) use self::io::{read, read_vectored, register, write, write_vectored};
 pub(crate) use self::line::{
-    discard, drain, flow, input_queued, modem_lines, output_queued, set_break, set_modem_lines,
+    check_modem, discard, drain, flow, flow_char, input_queued, modem_lines, output_queued,
+    set_break, set_modem_lines,
 };
 pub(crate) use self::open::{adopt, lock, open, set_blocking, unlock};
 #[cfg(feature = "discovery")]
 pub(crate) use self::platform::{FolderWatch, SYSFS};
 pub(crate) use self::platform::{
-    Timer, closed, counters, hung_up, kind, low_latency, rs485, set_low_latency, set_rs485,
-    set_termios, termios, transmitter_empty,
+    HangUpWatch, Timer, closed, counters, hung_up, kind, low_latency, real_speed, rs485,
+    set_low_latency, set_rs485, set_termios, termios, transmitter_empty,
 };
 pub(crate) use self::pty::{open_pty, set_controlling_terminal};
 
@@ -76,6 +78,11 @@ pub(crate) enum Kind {
 impl Kind {
     pub(crate) fn is_pty(self) -> bool {
         matches!(self, Self::PtySlave | Self::PtyMaster)
+    }
+
+    /// Whether a speed that reads back differently is the driver's refusal.
+    pub(crate) fn keeps_any_speed(self) -> bool {
+        rules::keeps_any_speed(platform::OS, self)
     }
 }
 

@@ -60,7 +60,9 @@ fn status_flags(fd: BorrowedFd<'_>) -> io::Result<OFlag> {
 fn check_terminal(fd: BorrowedFd<'_>) -> io::Result<()> {
     match platform::termios(fd) {
         Ok(_) => Ok(()),
-        Err(error) if error.raw_os_error() == Some(libc::EIO) => Err(explain(error, None)),
+        Err(error) if matches!(error.raw_os_error(), Some(libc::EIO | libc::ENXIO)) => {
+            Err(explain(error, None))
+        }
         Err(error) => Err(Error::from_io(error)
             .meaning(ErrorKind::InvalidInput, "it is not a terminal")
             .into()),

@@ -3,7 +3,8 @@
 // One platform uses only its own rules; the tests use them all.
 #![cfg_attr(not(test), allow(dead_code))]
 
-use crate::{Error, Parity};
+use super::Kind;
+use crate::{Error, Parity, Queue};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Os {
@@ -31,6 +32,35 @@ pub(super) fn check_parity(os: Os, parity: Parity) -> Result<(), Error> {
 /// VMIN is large. We have not measured the other kernels, and so do not rely on them.
 pub(super) fn short_read_empties_queue(os: Os, canonical: bool, vmin: u8) -> bool {
     os.has_linux_kernel() && !canonical && vmin == 1
+}
+
+/// On macOS and FreeBSD the two ends of a pty are one terminal, whose queues are named as the
+/// slave sees them.
+pub(super) fn kernel_queue(os: Os, kind: Kind, queue: Queue) -> Queue {
+    match queue {
+        _ if os.has_linux_kernel() || kind != Kind::PtyMaster => queue,
+        Queue::Input => Queue::Output,
+        Queue::Output => Queue::Input,
+        Queue::Both => Queue::Both,
+    }
+}
+
+/// For the same reason, suspending the master there would suspend the slave.
+pub(super) fn check_flow(os: Os, kind: Kind) -> Result<(), Error> {
+    if kind == Kind::PtyMaster && !os.has_linux_kernel() {
+        return Err(Error::unsupported("this system cannot suspend the device's end of a pty"));
+    }
+    Ok(())
+}
+
+/// FreeBSD holds a pty's speed between 50 and 115200.
+pub(super) fn keeps_any_speed(os: Os, kind: Kind) -> bool {
+    !(os == Os::FreeBsd && kind.is_pty())
+}
+
+/// FreeBSD wakes readers before it marks a terminal as gone, and under CLOCAL not again.
+pub(super) fn tells_readers_of_hang_up(os: Os) -> bool {
+    os != Os::FreeBsd
 }
 
 /// Tells a user who was refused a device, of `group` and with `mode`, what to do about it.
@@ -122,6 +152,17 @@ pub(super) fn linux_major(major: u32) -> Major {
     }
 }
 
+/// The speed that a classic PC serial port really runs at, or `None` for any other UART.
+///
+/// It divides 115200 by a whole number, and Linux reports the speed that was asked for however far
+/// off that is. Other UARTs have adjustable clocks or fractions, which cannot be seen from here.
+pub(super) fn pc_uart_speed(chip: i32, io_type: u8, base: i32, speed: u32) -> Option<u32> {
+    // PORT_8250 to PORT_16550A, on UPIO_PORT.
+    let classic = (1..=4).contains(&chip) && io_type == 0 && base == 115_200;
+    let divisor = (115_200 + speed / 2).checked_div(speed)?;
+    115_200_u32.checked_div(divisor).filter(|_| classic)
+}
+
 /// Whether a terminal's name on macOS or FreeBSD is that of a pty's slave.
 pub(super) fn bsd_pty_name(name: &str) -> bool {
     let number = name.strip_prefix("/dev/pts/").or(name.strip_prefix("/dev/ttys"));
@@ -190,6 +231,14 @@ mod tests {
     }
 
     #[test]
+    fn a_pc_uart_rounds_to_a_whole_divisor() {
+        let real = [9600, 110, 31_250, 74_880, 0].map(|speed| pc_uart_speed(4, 0, 115_200, speed));
+        assert_eq!(real, [Some(9600), Some(110), Some(28_800), Some(57_600), None]);
+        assert_eq!(pc_uart_speed(4, 0, 921_600, 31_250), None);
+        assert_eq!(pc_uart_speed(4, 2, 115_200, 31_250), None);
+    }
+
+    #[test]
     fn ptys_are_told_from_ports() {
         for name in ["/dev/pts/0", "/dev/ttys012"] {
             assert!(bsd_pty_name(name), "{name}");
@@ -212,6 +261,19 @@ mod tests {
             assert_eq!(short_read_empties_queue(os, false, 1), linux);
             assert!(!short_read_empties_queue(os, true, 1));
             assert!(!short_read_empties_queue(os, false, 100));
+        }
+    }
+
+    #[test]
+    fn bsd_ptys_have_their_own_rules() {
+        for (os, linux) in [(Os::Linux, true), (Os::Darwin, false), (Os::FreeBsd, false)] {
+            let at_master = kernel_queue(os, Kind::PtyMaster, Queue::Input);
+            assert_eq!(at_master, if linux { Queue::Input } else { Queue::Output });
+            assert_eq!(kernel_queue(os, Kind::PtySlave, Queue::Input), Queue::Input);
+            assert_eq!(check_flow(os, Kind::PtyMaster).is_ok(), linux);
+            assert!(check_flow(os, Kind::PtySlave).is_ok() && keeps_any_speed(os, Kind::Other));
+            assert_eq!(keeps_any_speed(os, Kind::PtySlave), os != Os::FreeBsd);
+            assert_eq!(tells_readers_of_hang_up(os), os != Os::FreeBsd);
         }
     }
 

@@ -3,6 +3,7 @@
 // Each test binary uses its own part of this.
 #![allow(dead_code)]
 
+pub mod heap;
 pub mod program;
 pub mod socket;
 pub mod stress;
@@ -19,6 +20,7 @@ use std::task::Poll;
 use std::time::{Duration, Instant};
 
 use nix::libc;
+use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use stopbit::{SerialPort, When};
 
 /// Long enough to tell a hang from a slow machine.
@@ -125,6 +127,13 @@ pub fn descriptors_on(path: &Path) -> usize {
 
 pub fn descriptors() -> usize {
     fs::read_dir("/proc/self/fd").unwrap().count()
+}
+
+/// Raises the limit on open descriptors, which is often 1024.
+pub fn allow_descriptors(needed: u64) {
+    let (soft, hard) = getrlimit(Resource::RLIMIT_NOFILE).unwrap();
+    assert!(hard >= needed, "this needs {needed} descriptors, and `ulimit -Hn` allows {hard}");
+    setrlimit(Resource::RLIMIT_NOFILE, soft.max(needed), hard).unwrap();
 }
 
 pub fn threads() -> usize {

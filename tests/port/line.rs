@@ -48,6 +48,30 @@ async fn start_and_stop_get_through_a_suspension() {
 }
 
 #[tokio::test]
+async fn stop_waits_for_room_and_is_not_dropped() {
+    let (port, far) = SerialPort::pair().unwrap();
+    let mut filled = 0;
+    while let Ok(count) = tokio::time::timeout(ms(100), port.write(&[0; 1024])).await {
+        filled += count.unwrap();
+    }
+    let (sent, read) =
+        tokio::join!(biased; soon(port.flow(Action::SendStop)), take(&far, filled + 1));
+    assert_eq!((sent.unwrap(), read[filled]), ((), 0x13));
+}
+
+#[tokio::test]
+async fn start_gets_through_a_pause_and_resuming_ends_one() {
+    let (port, far) = pair_with("9600 ixon").await;
+    far.write_all(b"\x13!").await.unwrap();
+    take(&port, 1).await;
+    soon(port.flow(Action::SendStart)).await.unwrap();
+    assert_eq!(take(&far, 1).await, [0x11]);
+    stays_pending(port.write(b"x")).await;
+    port.flow(Action::ResumeOutput).await.unwrap();
+    soon(port.write(b"x")).await.unwrap();
+}
+
+#[tokio::test]
 async fn a_suspension_ends_with_the_port() {
     let pty = Pty::new().unwrap();
     SerialPort::open(pty.path(), 9600).await.unwrap().flow(Action::SuspendOutput).await.unwrap();

@@ -52,3 +52,15 @@ async fn a_missing_program_is_named() {
         fails(Pty::new().unwrap().spawn(Command::new("no-such-program")), ErrorKind::NotFound);
     assert!(error.to_string().contains("no-such-program"), "{error}");
 }
+
+/// A session leader takes the first terminal that it opens as its own, unless it says not to.
+#[tokio::test]
+async fn opening_a_port_never_makes_it_the_controlling_terminal() {
+    let pty = Pty::new().unwrap();
+    let mut command = program::example("gps");
+    // SAFETY: setsid is safe to call between fork and exec.
+    unsafe { command.pre_exec(|| Ok(nix::unistd::setsid().map(drop)?)) };
+    let _gps = command.arg(pty.path()).arg("300").spawn().unwrap();
+    eventually("it is open", || kernel(&*pty).c_ospeed == 300).await;
+    assert!(nix::sys::termios::tcgetsid(&*pty).is_err());
+}

@@ -5,13 +5,15 @@ use std::io;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
 use std::path::PathBuf;
 use std::pin::pin;
-use std::task::Poll;
+use std::sync::{Mutex, PoisonError};
+use std::task::{Context, Poll};
 use std::time::Duration;
 
 use nix::fcntl::{FcntlArg, FdFlag, OFlag, fcntl};
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::pty::{self, PtyMaster};
 use tokio::io::unix::AsyncFd;
+use tokio::time::{Interval, MissedTickBehavior};
 
 use crate::sys::errno::retry;
 use crate::sys::ioctl::requests;
@@ -82,6 +84,29 @@ pub(crate) async fn closed<T: AsRawFd>(io: &AsyncFd<T>) -> io::Result<()> {
         if seen || hung_up(io.as_fd()) {
             return Ok(());
         }
-        tokio::time::sleep(Duration::from_millis(250)).await;
+        tokio::time::sleep(PERIOD).await;
+    }
+}
+
+const PERIOD: Duration = Duration::from_millis(250);
+
+/// Finds a hang-up that would not wake a reader. Only the last task to poll is woken.
+#[derive(Default)]
+pub(crate) struct HangUpWatch(Mutex<Option<Interval>>);
+
+impl HangUpWatch {
+    pub(crate) fn poll(&self, cx: &mut Context<'_>, fd: BorrowedFd<'_>) -> Poll<()> {
+        if rules::tells_readers_of_hang_up(super::OS) {
+            return Poll::Pending;
+        }
+        let mut ticks = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let ticks = ticks.get_or_insert_with(|| tokio::time::interval(PERIOD));
+        ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        while ticks.poll_tick(cx).is_ready() {
+            if hung_up(fd) {
+                return Poll::Ready(());
+            }
+        }
+        Poll::Pending
     }
 }

@@ -9,7 +9,7 @@ mod timer;
 use std::io;
 use std::os::fd::BorrowedFd;
 
-pub(crate) use self::device::{closed, hung_up, kind};
+pub(crate) use self::device::{HangUpWatch, closed, hung_up, kind};
 pub(super) use self::device::{open_master, slave_path};
 #[cfg(feature = "discovery")]
 pub(crate) use self::folder::{FolderWatch, SYSFS};
@@ -23,6 +23,9 @@ pub(super) const OS: Os = if cfg!(target_os = "macos") { Os::Darwin } else { Os:
 
 /// There is no stick parity.
 pub(super) const CMSPAR: Flags = 0;
+
+/// Nothing is needed to have IGNBRK and IGNPAR honoured.
+pub(super) const INSPECT_INPUT: Flags = 0;
 
 /// CDTR_IFLOW, CDSR_OFLOW and CCAR_OFLOW: kinds of flow control that `Settings` does not offer.
 pub(super) const OTHER_FLOW_FLAGS: Flags = 0x0004_0000 | 0x0008_0000 | 0x0010_0000;
@@ -38,6 +41,11 @@ pub(super) fn wake_writers(_: BorrowedFd<'_>) {}
 /// No driver counts changes here.
 pub(super) fn modem_edges(_: BorrowedFd<'_>) -> [u32; 4] {
     [0; 4]
+}
+
+/// These drivers refuse a speed that they cannot come close to.
+pub(crate) fn real_speed(_: BorrowedFd<'_>, _: u32) -> Option<u32> {
+    None
 }
 
 fn only_on_linux<T>() -> io::Result<T> {

@@ -3,6 +3,7 @@
 use std::io;
 use std::os::fd::{AsRawFd, BorrowedFd};
 use std::path::PathBuf;
+use std::task::{Context, Poll};
 
 use nix::fcntl::OFlag;
 use nix::libc::{c_int, c_uint};
@@ -53,6 +54,16 @@ pub(crate) fn hung_up(fd: BorrowedFd<'_>) -> bool {
 pub(crate) async fn closed<T: AsRawFd>(io: &AsyncFd<T>) -> io::Result<()> {
     // tokio reports a hang-up with priority events, and no others come as we asked for none.
     io.ready(Interest::PRIORITY).await.map(drop)
+}
+
+/// Finds a hang-up that would not wake a reader. On Linux they all do.
+#[derive(Default)]
+pub(crate) struct HangUpWatch(());
+
+impl HangUpWatch {
+    pub(crate) fn poll(&self, _: &mut Context<'_>, _: BorrowedFd<'_>) -> Poll<()> {
+        Poll::Pending
+    }
 }
 
 /// Emptying a pty's output makes room and tells nobody. Any write ends by waking the writers.

@@ -7,13 +7,13 @@ mod serial;
 mod termios;
 mod timer;
 
-pub(crate) use self::device::{closed, hung_up, kind};
+pub(crate) use self::device::{HangUpWatch, closed, hung_up, kind};
 pub(super) use self::device::{is_exclusive, open_master, slave_path, wake_writers};
 #[cfg(feature = "discovery")]
 pub(crate) use self::folder::{FolderWatch, SYSFS};
 pub(super) use self::serial::modem_edges;
 pub(crate) use self::serial::{
-    counters, low_latency, rs485, set_low_latency, set_rs485, transmitter_empty,
+    counters, low_latency, real_speed, rs485, set_low_latency, set_rs485, transmitter_empty,
 };
 pub(crate) use self::termios::{set_termios, termios};
 pub(crate) use self::timer::Timer;
@@ -23,6 +23,12 @@ use super::rules::Os;
 pub(super) const OS: Os = if cfg!(target_os = "android") { Os::Android } else { Os::Linux };
 
 pub(super) const CMSPAR: Flags = nix::libc::CMSPAR;
+
+/// An input flag that makes the line discipline look at each byte, and does nothing else.
+///
+/// In raw mode it leaves IGNBRK and IGNPAR to the driver, and the USB drivers leave them to it.
+/// IUCLC takes it out of raw mode, and maps no case while IEXTEN is off.
+pub(super) const INSPECT_INPUT: Flags = nix::libc::IUCLC;
 
 /// Control flags for kinds of flow control that `Settings` does not offer.
 pub(super) const OTHER_FLOW_FLAGS: Flags = 0;

@@ -7,6 +7,7 @@ use std::time::Duration;
 use nix::libc::{c_int, c_uint, c_ulong, c_ushort};
 
 use crate::sys::ioctl::requests;
+use crate::sys::rules;
 use crate::{Counters, Rs485};
 
 /// Android's libc bindings lack these, and all of its architectures use the generic numbers.
@@ -76,11 +77,14 @@ pub(in crate::sys) fn modem_edges(fd: BorrowedFd<'_>) -> [u32; 4] {
 #[derive(Default)]
 #[repr(C)]
 struct Serial {
-    type_line_port_irq: [c_int; 4],
+    chip: c_int,
+    line_port_irq: [c_int; 3],
     flags: c_int,
-    fifo_divisor_base: [c_int; 3],
+    fifo_and_divisor: [c_int; 2],
+    baud_base: c_int,
     close_delay: c_ushort,
-    io_type_reserved: [u8; 2],
+    io_type: u8,
+    reserved: u8,
     hub6: c_int,
     closing_waits: [c_ushort; 2],
     iomem_base: usize,
@@ -90,6 +94,12 @@ struct Serial {
 }
 
 const _: () = assert!(size_of::<Serial>() == if size_of::<usize>() == 8 { 72 } else { 60 });
+
+/// The speed that a UART reporting `speed` really runs at, where that can be known.
+pub(crate) fn real_speed(fd: BorrowedFd<'_>, speed: u32) -> Option<u32> {
+    let serial = TIOCGSERIAL.get(fd).ok()?;
+    rules::pc_uart_speed(serial.chip, serial.io_type, serial.baud_base, speed)
+}
 
 const ASYNC_LOW_LATENCY: c_int = 1 << 13;
 

@@ -1,0 +1,149 @@
+//! How long each crate keeps the executor from running, on a 16550 that is held by XOFF.
+//!
+//! `hw-tests/run vm-bench` runs it in the VM. Each stall ends after a second, so a crate that
+//! blocks shows a pause of about that.
+
+use std::fs;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use nix::sys::resource::{UsageWho, getrusage};
+use nix::sys::time::TimeValLike;
+use stopbit::{SerialPort, XonXoff};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
+use tokio::time::{sleep, timeout};
+
+const STALL: Duration = Duration::from_secs(1);
+const RUNS: usize = 5;
+
+trait Port: AsyncRead + AsyncWrite + Unpin {}
+impl<T: AsyncRead + AsyncWrite + Unpin> Port for T {}
+
+async fn open_with_xon_xoff(name: &str, path: &str) -> Box<dyn Port> {
+    match name {
+        "stopbit" => {
+            let mut options = SerialPort::builder();
+            Box::new(options.baud_rate(115_200).xon_xoff(XonXoff::Both).open(path).await.unwrap())
+        }
+        "tokio-serial" => {
+            let options =
+                tokio_serial::new(path, 115_200).flow_control(tokio_serial::FlowControl::Software);
+            Box::new(tokio_serial::SerialStream::open(&options).unwrap())
+        }
+        _ => {
+            let set_up = |mut settings: serial2_tokio::Settings| {
+                settings.set_raw();
+                settings.set_baud_rate(115_200)?;
+                settings.set_flow_control(serial2_tokio::FlowControl::XonXoff);
+                Ok(settings)
+            };
+            Box::new(serial2_tokio::SerialPort::open(path, set_up).unwrap())
+        }
+    }
+}
+
+/// Returns a port with 1000 bytes held, and the thread that frees them after `length`.
+async fn stalled(
+    name: &str,
+    path: &str,
+    far: &Arc<SerialPort>,
+    length: Duration,
+) -> (Box<dyn Port>, std::thread::JoinHandle<()>) {
+    let mut port = open_with_xon_xoff(name, path).await;
+    far.write_all(b"\x13.").await.unwrap();
+    while port.read_u8().await.unwrap() != b'.' {}
+    port.write_all(&[b'x'; 1000]).await.unwrap();
+    let far = far.clone();
+    let xon = std::thread::spawn(move || {
+        std::thread::sleep(length);
+        far.try_write(b"\x11").unwrap();
+    });
+    (port, xon)
+}
+
+/// The longest time between two turns of a task that sleeps for 1 ms, while `work` runs.
+async fn longest_pause(work: impl Future<Output = ()>) -> f64 {
+    let (mut longest, mut last) = (Duration::ZERO, Instant::now());
+    let tick = async {
+        loop {
+            sleep(Duration::from_millis(1)).await;
+            longest = longest.max(last.elapsed());
+            last = Instant::now();
+        }
+    };
+    tokio::select! {
+        _ = tick => {}
+        _ = async { tokio::join!(work, sleep(Duration::from_millis(300))) } => {}
+    }
+    longest.max(last.elapsed()).as_secs_f64() * 1e3
+}
+
+fn cpu_seconds() -> f64 {
+    let usage = getrusage(UsageWho::RUSAGE_SELF).unwrap();
+    (usage.user_time() + usage.system_time()).num_microseconds() as f64 / 1e6
+}
+
+/// The kernel gives out process ids in order, and a new thread takes one.
+fn last_thread_id() -> u32 {
+    fs::read_to_string("/proc/sys/kernel/ns_last_pid").unwrap().trim().parse().unwrap()
+}
+
+fn summary(mut values: Vec<f64>) -> String {
+    values.sort_by(f64::total_cmp);
+    format!("{:.1} ({:.1} to {:.1})", values[values.len() / 2], values[0], values[values.len() - 1])
+}
+
+#[tokio::main(flavor = "current_thread")]
+async fn main() {
+    let [_, near, far] = &Vec::from_iter(std::env::args())[..] else {
+        return eprintln!("Usage: uart-bench PORT_A PORT_B");
+    };
+    let far = Arc::new(SerialPort::open(far, 115_200).await.unwrap());
+    let settle = || far.discard_until_quiet(Duration::from_millis(200), STALL * 30);
+
+    println!("Longest executor pause in ms: median (range) of {RUNS} runs");
+    let names = ["stopbit", "tokio-serial", "serial2-tokio"];
+    let (mut idle, mut results) = (Vec::new(), names.map(|_| (Vec::new(), Vec::new(), false)));
+    for _ in 0..RUNS {
+        idle.push(longest_pause(async {}).await);
+        for (name, (in_flush, in_drop, lied)) in names.iter().zip(&mut results) {
+            let (mut port, xon) = stalled(name, near, &far, STALL).await;
+            let flush = async {
+                let done = timeout(Duration::from_millis(100), port.flush()).await.is_ok();
+                *lied |= done && !xon.is_finished() && far.input_queued().unwrap() == 0;
+            };
+            in_flush.push(longest_pause(flush).await);
+            xon.join().unwrap();
+            drop(port);
+            settle().await.unwrap();
+
+            let (port, xon) = stalled(name, near, &far, STALL).await;
+            in_drop.push(longest_pause(async { drop(port) }).await);
+            xon.join().unwrap();
+            settle().await.unwrap();
+        }
+    }
+    println!("  idle           {}", summary(idle));
+    for (name, (in_flush, in_drop, lied)) in names.iter().zip(results) {
+        let note = if lied { "; its flush returned with the bytes unsent" } else { "" };
+        println!("  {name:14} flush {}, drop {}{note}", summary(in_flush), summary(in_drop));
+    }
+
+    let (mut port, xon) = stalled("stopbit", near, &far, STALL * 10).await;
+    let (started, before) = (Instant::now(), cpu_seconds());
+    port.flush().await.unwrap();
+    let share = (cpu_seconds() - before) / started.elapsed().as_secs_f64();
+    println!("A drain that waits 10 s: {:.2} % of a CPU", share * 100.0);
+    xon.join().unwrap();
+
+    let before = last_thread_id();
+    for _ in 0..1000 {
+        port.write_all(&[b'x'; 16]).await.unwrap();
+        port.flush().await.unwrap();
+        far.try_read(&mut [0; 4096]).ok();
+    }
+    println!(
+        "1000 writes and flushes on an idle UART: {} threads started",
+        last_thread_id() - before
+    );
+}

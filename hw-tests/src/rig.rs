@@ -1,0 +1,181 @@
+//! What a rig is, and what it can do.
+
+use std::path::PathBuf;
+
+use clap::ValueEnum;
+use stopbit::discovery::Selector;
+use stopbit::{Builder, SerialPort};
+
+use crate::common::{DEADLINE, ms};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Can {
+    /// RTS to CTS, and DTR to DSR
+    Lines,
+    /// Breaks
+    Breaks,
+    /// DTR to DCD
+    Carrier,
+    /// Parity errors
+    Parity,
+    #[value(skip)]
+    Pair,
+    #[value(skip)]
+    Driver,
+    #[value(skip)]
+    Stall,
+    #[value(skip)]
+    Clog,
+    #[value(skip)]
+    Unplug,
+    #[value(skip)]
+    Usb,
+    #[value(skip)]
+    Known,
+    #[value(skip)]
+    Trace,
+    #[value(skip)]
+    Python,
+}
+
+impl Can {
+    pub fn describe(self) -> &'static str {
+        match self {
+            Self::Lines => "loop modem lines",
+            Self::Breaks => "carry breaks",
+            Self::Carrier => "drop the carrier",
+            Self::Parity => "carry parity",
+            Self::Pair => "open its two ends apart",
+            Self::Driver => "show a serial driver",
+            Self::Stall => "stall on XOFF",
+            Self::Clog => "hold output back while the far end does not read",
+            Self::Unplug => "unplug",
+            Self::Usb => "name a USB device",
+            Self::Known => "say what its driver must accept",
+            Self::Trace => "show what the chip is given",
+            Self::Python => "run Python",
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Chip {
+    Uart,
+    Ftdi,
+    Acm,
+    Unknown,
+}
+
+/// What a rig does from outside its ports.
+pub trait Hands: Send + Sync {
+    /// Returns when the change has begun, not when the kernel has seen it.
+    fn set_plugged(&self, plugged: bool);
+
+    fn tear_down(&self) {}
+}
+
+pub struct Rig {
+    pub name: &'static str,
+    pub chip: Chip,
+    pub near: Selector,
+    /// `None` with a loopback plug.
+    pub far: Option<Selector>,
+    pub abilities: Vec<Can>,
+    pub hands: Option<Box<dyn Hands>>,
+    pub python: Option<PathBuf>,
+}
+
+/// Both ends, open and quiet.
+pub struct Ends {
+    pub near: SerialPort,
+    far: Option<SerialPort>,
+}
+
+impl Ends {
+    pub fn far(&self) -> &SerialPort {
+        self.far.as_ref().unwrap_or(&self.near)
+    }
+
+    pub fn apart(self) -> (SerialPort, Option<SerialPort>) {
+        (self.near, self.far)
+    }
+}
+
+impl Rig {
+    pub fn new(
+        name: &'static str,
+        chip: Chip,
+        near: Selector,
+        far: Option<Selector>,
+        abilities: &[Can],
+    ) -> Self {
+        Self { name, chip, near, far, abilities: abilities.to_vec(), hands: None, python: None }
+    }
+
+    pub fn adapters(a: PathBuf, b: Option<PathBuf>, without: &[Can]) -> Self {
+        let mut abilities = vec![Can::Driver, Can::Lines, Can::Breaks];
+        abilities.extend([Can::Carrier, Can::Parity].iter().filter(|_| b.is_some()));
+        abilities.retain(|ability| !without.contains(ability));
+        let name = if b.is_some() { "adapters" } else { "loopback-plug" };
+        Self::new(name, Chip::Unknown, a.into(), b.map(Selector::from), &abilities)
+    }
+
+    pub fn can(&self, what: Can) -> bool {
+        match what {
+            Can::Pair => self.far.is_some(),
+            Can::Unplug => self.hands.is_some(),
+            Can::Python => self.python.is_some(),
+            Can::Known => self.chip != Chip::Unknown,
+            Can::Usb => matches!(self.near, Selector::Usb(_)),
+            _ => self.abilities.contains(&what),
+        }
+    }
+
+    pub async fn path(&self) -> PathBuf {
+        self.near.find().await.unwrap()
+    }
+
+    pub async fn far_path(&self) -> PathBuf {
+        self.far.as_ref().unwrap().find().await.unwrap()
+    }
+
+    pub async fn open_near(&self, options: &Builder) -> SerialPort {
+        options.open(self.path().await).await.unwrap()
+    }
+
+    pub async fn open_far(&self) -> SerialPort {
+        // The gadget at the far end of the ACM port keeps no speed.
+        let verify = self.chip != Chip::Acm;
+        options("115200").verify(verify).open(self.far_path().await).await.unwrap()
+    }
+
+    /// Opens both ends, the near one with `near`, and throws away what an earlier test left.
+    pub async fn ends_with(&self, near: &Builder) -> Ends {
+        let far = match self.far {
+            Some(_) => Some(self.open_far().await),
+            None => None,
+        };
+        let ends = Ends { near: self.open_near(near).await, far };
+        let [near, far] =
+            [&ends.near, ends.far()].map(|port| port.discard_until_quiet(ms(50), DEADLINE));
+        tokio::try_join!(near, far).unwrap();
+        ends
+    }
+
+    pub async fn ends(&self) -> Ends {
+        self.ends_with(&options("115200")).await
+    }
+
+    pub async fn pair(&self, near: &Builder) -> (SerialPort, SerialPort) {
+        let (near, far) = self.ends_with(near).await.apart();
+        (near, far.unwrap())
+    }
+
+    pub fn set_plugged(&self, plugged: bool) {
+        self.hands.as_ref().unwrap().set_plugged(plugged);
+    }
+}
+
+pub fn options(settings: &str) -> Builder {
+    SerialPort::builder().settings(settings.parse().unwrap()).hang_up_on_close(true).clone()
+}

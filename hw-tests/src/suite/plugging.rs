@@ -1,0 +1,163 @@
+//! Devices that go, and come back.
+
+use std::collections::BTreeSet;
+use std::io::{self, ErrorKind};
+use std::time::Duration;
+
+use stopbit::discovery::{self, Change, Selector, UsbSelector, Watcher};
+use stopbit::reconnect::Reconnector;
+use tokio::io::AsyncReadExt;
+
+use super::stall::{Stall, clog};
+use crate::common::program::{Running, example, output_of};
+use crate::common::*;
+use crate::rig::{Can, Chip, Rig, options};
+
+async fn plug_back(rig: &Rig) {
+    rig.set_plugged(true);
+    while !soon(rig.near.find()).await.is_ok_and(|path| path.exists()) {
+        tokio::time::sleep(ms(20)).await;
+    }
+}
+
+async fn an_unplug_wakes_everything_with_broken_pipe(rig: &Rig) {
+    // Output is held up in whatever way the rig can: XOFF, a full cable, or a break.
+    let (near, far, _stall) = if rig.can(Can::Stall) {
+        let (near, stall) = Stall::new(rig).await;
+        (near, None, Some(stall))
+    } else {
+        let (near, far) = rig.pair(&options("115200")).await;
+        (near, Some(far), None)
+    };
+    let by_break = !rig.can(Can::Stall) && !rig.can(Can::Clog);
+    if !by_break {
+        clog(&near).await;
+    }
+    let hold = async {
+        match by_break {
+            true => near.send_break_for(Duration::MAX).await,
+            false => Err(near.disconnected().await),
+        }
+    };
+    // Where output cannot queue up, each drain succeeds until the device is gone.
+    let drain = async {
+        loop {
+            near.drain().await?;
+            tokio::time::sleep(ms(5)).await;
+        }
+    };
+    let unplug = async {
+        tokio::time::sleep(ms(100)).await;
+        rig.set_plugged(false);
+    };
+    let (mut buf, much) = ([0], [0; 8192]);
+    let all = async {
+        tokio::join!(biased; hold, near.read(&mut buf), near.write_all(&much), drain, near.disconnected(), unplug)
+    };
+    let (hold, read, write, drain, gone, ()) = soon(all).await;
+    let results: [io::Result<()>; 6] =
+        [hold, read.map(drop), write, drain, Err(gone), near.set_dtr(true).await];
+    let closed = soon(near.close()).await;
+    drop(far);
+    soon(plug_back(rig)).await;
+    for result in results {
+        fails(result, ErrorKind::BrokenPipe);
+    }
+    let output_was_lost = rig.can(Can::Driver) && !by_break;
+    assert_eq!(closed.is_err(), output_was_lost, "{closed:?}");
+}
+
+async fn listing_shows_real_ids_and_no_phantoms(rig: &Rig) {
+    let (ids, driver) =
+        if rig.chip == Chip::Ftdi { ("0403:6001", "ftdi_sio") } else { ("0525:a4a7", "cdc_acm") };
+    let output = output_of(&mut example("list")).await;
+    let line = format!("{}  {driver}  {ids}  interface=0  ", rig.path().await.display());
+    assert!(output.contains(&line), "no {line:?} in\n{output}");
+
+    let names = Vec::from_iter(discovery::list().await.unwrap().into_iter().map(|port| port.path));
+    let expected = ["ACM0", "GS0", "S0", "S1", "S2", "S3"].map(|name| format!("/dev/tty{name}"));
+    assert!(names.len() == 9 && names[..6].iter().zip(&expected).all(|(a, b)| a == b), "{names:?}");
+    assert!(std::path::Path::new("/dev/ttyS4").exists(), "there is no phantom to leave out");
+
+    let several = Selector::from(UsbSelector::new(0x0403, 0x6001)).find().await;
+    assert!(fails(several, ErrorKind::InvalidInput).to_string().contains("serial=ftdi-b"));
+}
+
+async fn twenty_replugs_are_each_found_again_and_leave_nothing(rig: &Rig) {
+    drop(rig.ends().await);
+    let mut watcher = rig.can(Can::Usb).then(|| Watcher::new().unwrap());
+    let mut next_event = async || loop {
+        match soon(watcher.as_mut()?.recv()).await.unwrap() {
+            Change::Added(port) if rig.near.matches(&port) => return Some((true, port.path)),
+            Change::Removed(port) if rig.near.matches(&port) => return Some((false, port.path)),
+            _ => {}
+        }
+    };
+    let mut port = Reconnector::new(rig.near.clone(), &options("57600")).start().unwrap();
+    let (mut devices, mut baseline, mut squatter) = (BTreeSet::new(), None, None);
+    for round in 0..=20 {
+        let open = soon(port.connected()).await.unwrap();
+        let path = open.path().to_owned();
+        assert_eq!(kernel(&*open).c_ospeed, 57_600);
+        drop((open, squatter.take()));
+        assert!(next_event().await.is_none_or(|event| event == (true, path.clone())));
+        devices.insert(path.canonicalize().unwrap());
+
+        let far = rig.open_far().await;
+        far.write_all(&[round]).await.unwrap();
+        assert_eq!(soon(port.read_u8()).await.unwrap(), round);
+        far.close().await.unwrap();
+        let usual = *baseline.get_or_insert((descriptors(), threads()));
+        eventually("nothing is left over", || descriptors() <= usual.0 && threads() <= usual.1)
+            .await;
+        if round == 20 {
+            break;
+        }
+
+        // While someone holds the old device, the new one must take another name.
+        if round == 5 && rig.chip != Chip::Uart {
+            squatter = Some(open_plainly(&path).unwrap());
+        }
+        rig.set_plugged(false);
+        fails(soon(port.read_u8()).await, ErrorKind::BrokenPipe);
+        assert!(next_event().await.is_none_or(|event| event == (false, path.clone())));
+        rig.set_plugged(true);
+    }
+    assert!(devices.len() > 1 || rig.chip == Chip::Uart, "it never had a new name: {devices:?}");
+}
+
+async fn gps_and_list_follow_a_replug(rig: &Rig) {
+    drop(rig.ends().await);
+    let mut gps = Running::start(example("gps").arg(rig.near.to_string()).args([
+        "115200",
+        "--raw",
+        "--reconnect",
+    ]));
+    let mut list = rig.can(Can::Usb).then(|| Running::start(example("list").arg("--watch")));
+    let mut listed = async |start: String| {
+        if let Some(list) = &mut list {
+            while !list.line().await.unwrap().starts_with(&start) {}
+        }
+    };
+    for replug in [true, false] {
+        let name = rig.path().await.display().to_string();
+        listed(format!("+ {name} ")).await;
+        gps.logs("connected").await;
+        rig.open_far().await.write_all(b"\n$A*41\r\n").await.unwrap();
+        assert_eq!(gps.line().await.unwrap(), "$A*41");
+        if replug {
+            rig.set_plugged(false);
+            gps.logs("lost").await;
+            listed(format!("- {name} ")).await;
+            soon(plug_back(rig)).await;
+        }
+    }
+    gps.child.kill().await.unwrap();
+}
+
+tests! {
+    listing_shows_real_ids_and_no_phantoms: [Usb],
+    an_unplug_wakes_everything_with_broken_pipe: [Unplug],
+    twenty_replugs_are_each_found_again_and_leave_nothing: [Unplug],
+    gps_and_list_follow_a_replug: [Unplug],
+}
