@@ -143,6 +143,15 @@ impl Device {
         if self.is_gone() || sys::hung_up(self.fd()) { Err(hung_up()) } else { Ok(()) }
     }
 
+    /// Like `probe`, but cheaper on a pty's slave.
+    pub(crate) fn probe_pty(&self) -> io::Result<()> {
+        match self.kind {
+            Kind::PtySlave if sys::slave_hung_up(self.fd()) => Err(hung_up()),
+            Kind::PtySlave => self.check_present(),
+            _ => self.probe(),
+        }
+    }
+
     /// Makes a hang-up final, and tells those who wait on `went`.
     pub(crate) fn set_gone(&self) {
         if !self.gone.swap(true, Ordering::AcqRel) {

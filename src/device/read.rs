@@ -89,15 +89,16 @@ impl Device {
 
     /// Returns the count, and whether the kernel's queue is now empty.
     fn read_raw(&self, state: &mut State, buf: &mut impl BufMut) -> Result<(usize, bool), Stop> {
-        let mut short = false;
+        let (mut short, mut like_a_line) = (false, false);
         let result = sys::read(self.fd(), buf, |bytes, room| {
-            // Another program can turn canonical mode on unseen, and then a second queued line
-            // brings no new event. So a read that might be one line proves nothing.
-            short = bytes.len() < room && bytes.last().is_some_and(|&last| last != b'\n');
+            (short, like_a_line) = (bytes.len() < room, bytes.last() == Some(&b'\n'));
             self.trace("read", bytes);
         });
         let count = self.interpret(state, result)?;
-        Ok((count, short && state.mode.reads_all))
+        // Another program can turn canonical mode on unseen, and then a second queued line brings
+        // no new event. So what looks like a line is a reason to ask for the mode again.
+        let stale = short && like_a_line && state.mode.reads_all && self.observe(state).is_err();
+        Ok((count, short && state.mode.reads_all && !stale))
     }
 
     fn interpret(&self, state: &mut State, result: io::Result<usize>) -> Result<usize, Stop> {
@@ -157,12 +158,13 @@ impl Device {
         }
     }
 
+    #[inline]
     pub(super) fn trace(&self, verb: &str, bytes: &[u8]) {
-        let path = self.path().display();
-        if self.policy.trace_payloads {
-            tracing::trace!(%path, bytes = bytes.len(), payload = %bytes.escape_ascii(), "{verb}");
-        } else {
-            tracing::trace!(%path, bytes = bytes.len(), "{verb}");
-        }
+        tracing::trace!(
+            path = %self.path().display(),
+            bytes = bytes.len(),
+            payload = self.policy.trace_payloads.then(|| tracing::field::display(bytes.escape_ascii())),
+            "{verb}"
+        );
     }
 }

@@ -79,7 +79,7 @@ fn poll_sent(
     flushing: &mut Flushing,
 ) -> Poll<io::Result<()>> {
     if device.kind.is_pty() {
-        return Poll::Ready(device.probe());
+        return Poll::Ready(device.probe_pty());
     }
     loop {
         let mut drained = None;

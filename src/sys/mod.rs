@@ -54,7 +54,7 @@ pub(crate) use self::open::{adopt, lock, open, set_blocking, unlock};
 pub(crate) use self::platform::{FolderWatch, SYSFS};
 pub(crate) use self::platform::{
     HangUpWatch, Timer, closed, counters, hung_up, kind, low_latency, real_speed, rs485,
-    set_low_latency, set_rs485, set_termios, termios, transmitter_empty,
+    set_low_latency, set_rs485, set_termios, slave_hung_up, termios, transmitter_empty,
 };
 pub(crate) use self::pty::{open_pty, set_controlling_terminal};
 

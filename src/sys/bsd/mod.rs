@@ -9,7 +9,7 @@ mod timer;
 use std::io;
 use std::os::fd::BorrowedFd;
 
-pub(crate) use self::device::{HangUpWatch, closed, hung_up, kind};
+pub(crate) use self::device::{HangUpWatch, closed, hung_up, hung_up as slave_hung_up, kind};
 pub(super) use self::device::{open_master, slave_path};
 #[cfg(feature = "discovery")]
 pub(crate) use self::folder::{FolderWatch, SYSFS};

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::task::{Context, Poll};
 
 use nix::fcntl::OFlag;
-use nix::libc::{c_int, c_uint};
+use nix::libc::{EIO, c_int, c_uint};
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::pty::{self, PtyMaster};
 use nix::request_code_read;
@@ -48,6 +48,11 @@ pub(crate) fn hung_up(fd: BorrowedFd<'_>) -> bool {
     let mut fds = [PollFd::new(fd, PollFlags::empty())];
     retry(|| poll(&mut fds, PollTimeout::ZERO)).is_ok()
         && fds[0].revents().is_some_and(|events| events.contains(PollFlags::POLLHUP))
+}
+
+/// Closing a master makes every ioctl on its slave fail, and this one does the least work.
+pub(crate) fn slave_hung_up(fd: BorrowedFd<'_>) -> bool {
+    TIOCGEXCL.get(fd).is_err_and(|error| error.raw_os_error() == Some(EIO))
 }
 
 /// Waits for a hang-up, and leaves read and write readiness alone.

@@ -1,0 +1,42 @@
+//! Frames do not depend on how input is split, memory is bounded, and what is encoded comes back.
+
+#![no_main]
+
+use std::io;
+
+use bytes::{Bytes, BytesMut};
+use stopbit::codec::{BadFrame, CobsCodec, LineCodec, SlipCodec};
+use tokio_util::codec::{Decoder, Encoder};
+
+type Item = Result<Bytes, BadFrame>;
+
+fn check<C>(mut codec: C, max: usize, piece: usize, data: &[u8])
+where
+    C: Decoder<Item = Item, Error = io::Error> + Encoder<Vec<u8>> + Clone,
+{
+    let fresh = codec.clone();
+    let decode = |wire: &[u8], piece: usize| {
+        let (mut codec, mut buf, mut items) = (fresh.clone(), BytesMut::new(), Vec::new());
+        for bytes in wire.chunks(piece) {
+            buf.extend_from_slice(bytes);
+            items.extend(std::iter::from_fn(|| codec.decode(&mut buf).unwrap()));
+            assert!(buf.len() <= 2 * max + 3);
+        }
+        items.extend(std::iter::from_fn(|| codec.decode_eof(&mut buf).unwrap()));
+        assert!(items.iter().flatten().all(|frame| frame.len() <= max));
+        items
+    };
+    assert_eq!(decode(data, piece), decode(data, usize::MAX));
+    let mut wire = BytesMut::new();
+    if codec.encode(data.to_vec(), &mut wire).is_ok() {
+        assert_eq!(decode(&wire, piece), [Ok(Bytes::copy_from_slice(data))]);
+    }
+}
+
+libfuzzer_sys::fuzz_target!(|input: (u16, u8, [u8; 3], &[u8])| {
+    let (max, piece, data) = (usize::from(input.0 % 600), usize::from(input.1) + 1, input.3);
+    let terminator = &input.2[..piece % 4];
+    check(LineCodec::new().terminator(terminator).max_frame_size(max), max, piece, data);
+    check(SlipCodec::new().max_frame_size(max), max, piece, data);
+    check(CobsCodec::new().max_frame_size(max), max, piece, data);
+});
