@@ -77,72 +77,84 @@ impl Builder {
     }
 
     /// Sets [`Settings::baud_rate`].
+    #[doc(alias("cfsetspeed"))]
     pub fn baud_rate(&mut self, rate: u32) -> &mut Self {
         self.settings.baud_rate = rate;
         self
     }
 
     /// Sets [`Settings::input_baud_rate`].
+    #[doc(alias("cfsetispeed"))]
     pub fn input_baud_rate(&mut self, rate: u32) -> &mut Self {
         self.settings.input_baud_rate = Some(rate);
         self
     }
 
     /// Sets [`Settings::data_bits`].
+    #[doc(alias("CSIZE"))]
     pub fn data_bits(&mut self, bits: DataBits) -> &mut Self {
         self.settings.data_bits = bits;
         self
     }
 
     /// Sets [`Settings::parity`].
+    #[doc(alias("PARENB", "PARODD", "CMSPAR"))]
     pub fn parity(&mut self, parity: Parity) -> &mut Self {
         self.settings.parity = parity;
         self
     }
 
     /// Sets [`Settings::stop_bits`].
+    #[doc(alias("CSTOPB"))]
     pub fn stop_bits(&mut self, bits: StopBits) -> &mut Self {
         self.settings.stop_bits = bits;
         self
     }
 
     /// Sets [`Settings::local`].
+    #[doc(alias("CLOCAL"))]
     pub fn local(&mut self, on: bool) -> &mut Self {
         self.settings.local = on;
         self
     }
 
     /// Sets [`Settings::receiver`].
+    #[doc(alias("CREAD"))]
     pub fn receiver(&mut self, on: bool) -> &mut Self {
         self.settings.receiver = on;
         self
     }
 
     /// Sets [`Settings::hang_up_on_close`].
+    #[doc(alias("HUPCL"))]
     pub fn hang_up_on_close(&mut self, on: bool) -> &mut Self {
         self.settings.hang_up_on_close = Some(on);
         self
     }
 
     /// Sets [`Settings::rts_cts`].
+    #[doc(alias("CRTSCTS"))]
     pub fn rts_cts(&mut self, on: bool) -> &mut Self {
         self.settings.rts_cts = on;
         self
     }
 
     /// Sets [`Settings::xon_xoff`].
+    #[doc(alias("IXON", "IXOFF"))]
     pub fn xon_xoff(&mut self, directions: XonXoff) -> &mut Self {
         self.settings.xon_xoff = directions;
         self
     }
 
     /// Sets [`Settings::xon_any`].
+    #[doc(alias("IXANY"))]
     pub fn xon_any(&mut self, on: bool) -> &mut Self {
         self.settings.xon_any = on;
         self
     }
 
     /// Sets [`Settings::start_char`] and [`Settings::stop_char`].
+    #[doc(alias("VSTART", "VSTOP"))]
     pub fn xon_xoff_chars(&mut self, start: u8, stop: u8) -> &mut Self {
         self.settings.start_char = start;
         self.settings.stop_char = stop;

@@ -2,7 +2,6 @@
 
 /// When new settings take effect.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
 pub enum When {
     /// At once, even for output that is still queued.
     #[doc(alias = "TCSANOW")]
@@ -31,7 +30,6 @@ pub enum Queue {
 
 /// A manual act of flow control.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
 pub enum Action {
     /// Stop sending.
     #[doc(alias = "TCOOFF")]

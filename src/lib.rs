@@ -102,3 +102,9 @@ pub use self::{
     termios::Termios,
     tty::Tty,
 };
+
+/// The manual's code is compiled and run as tests.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+#[doc = include_str!("../docs/testing.md")]
+struct Manual;

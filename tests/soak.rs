@@ -130,6 +130,9 @@ async fn lacking(port: &SerialPort) -> io::Result<()> {
     for result in [
         port.modem_lines().await.map(drop),
         port.set_dtr_rts(true, false).await,
+        port.set_dtr(true).await,
+        port.set_rts(true).await,
+        port.low_latency().await.map(drop),
         port.hang_up().await,
         port.counters().await.map(drop),
         port.set_low_latency(true).await,

@@ -33,7 +33,6 @@ impl DataBits {
 
 /// The parity bit of a character.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
 pub enum Parity {
     /// No parity bit.
     None,
@@ -84,7 +83,6 @@ impl StopBits {
 
 /// The directions in which software flow control works.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
 pub enum XonXoff {
     /// START and STOP are ordinary bytes.
     Off,

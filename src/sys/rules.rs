@@ -105,7 +105,7 @@ impl SpeedCodes {
 
     /// CBAUD and CIBAUD.
     pub(super) fn bits(&self) -> u32 {
-        self.mask | self.mask << 16
+        self.mask | (self.mask << 16)
     }
 
     fn table(&self) -> impl Iterator<Item = (u32, u32)> {

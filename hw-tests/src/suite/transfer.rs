@@ -1,10 +1,11 @@
 //! Bytes arrive, whole and in order.
 
+use std::cell::Cell;
 use std::io::ErrorKind;
 use std::sync::Arc;
 
 use nix::libc;
-use stopbit::SerialPort;
+use stopbit::{Action, SerialPort, When};
 
 use crate::common::*;
 use crate::rig::{Chip, Rig, options};
@@ -26,6 +27,43 @@ async fn no_wake_up_is_lost_with_two_readers_on_several_threads(rig: &Rig) {
     std::thread::scope(|scope| {
         scope.spawn(|| tokio::runtime::Runtime::new().unwrap().block_on(test));
     });
+}
+
+/// The soak runs on ptys, whose controls never reach a worker thread. This is its small cousin.
+async fn bytes_survive_cancelled_controls(rig: &Rig) {
+    let (ends, mut rng) = (rig.ends().await, fastrand::Rng::with_seed(8));
+    let (port, before) = (&ends.near, threads());
+    let (settings, lines) = (port.settings().unwrap(), port.modem_lines().await.unwrap());
+    let calls = Cell::new(0);
+    let meddle = async {
+        loop {
+            let call = async {
+                match calls.replace(calls.get() + 1) % 8 {
+                    0 => port.configure(&settings, When::Now).await,
+                    1 => port.configure(&settings, When::Drained).await,
+                    2 => port.drain().await,
+                    3 if rig.chip != Chip::Acm => port.send_break_for(ms(1)).await,
+                    4 => port.set_dtr_rts(true, true).await,
+                    5 => port.modem_change(lines).await.map(drop),
+                    6 => port.flow(Action::ResumeOutput).await,
+                    _ => port.counters().await.map(drop),
+                }
+            };
+            tokio::time::timeout(ms(rng.u64(..4)), call).await.unwrap_or(Ok(())).unwrap();
+            tokio::task::yield_now().await;
+        }
+    };
+    let traffic = async {
+        for seed in (0..).take_while(|_| calls.get() < 300) {
+            stress::stream(port, ends.far(), seed, 3000).await;
+            stress::stream(ends.far(), port, seed, 3000).await;
+        }
+    };
+    tokio::select! {
+        () = traffic => {}
+        never = meddle => never,
+    }
+    eventually("the threads are gone", || threads() <= before).await;
 }
 
 async fn write_then_close_or_drop_delivers_every_byte(rig: &Rig) {
@@ -107,6 +145,7 @@ async fn the_driver_counts_bytes(rig: &Rig) {
 tests! {
     bytes_survive_chunking_and_cancellation: [],
     no_wake_up_is_lost_with_two_readers_on_several_threads: [],
+    bytes_survive_cancelled_controls: [Known],
     write_then_close_or_drop_delivers_every_byte: [Pair],
     a_burst_ends_at_the_gap: [],
     locks_hold_and_an_immediate_reopen_succeeds: [Driver],
