@@ -1,6 +1,6 @@
 //! Bridges serial ports to TCP ports, on one thread and through any number of unplugs.
 //!
-//!     cargo run --features reconnect --example gateway -- 7000=/dev/ttyUSB0@115200
+//!     cargo run --example gateway -- 7000=/dev/ttyUSB0@115200
 
 use std::io::{self, ErrorKind};
 use std::net::{IpAddr, SocketAddr};

@@ -1,6 +1,6 @@
 //! Prints the fixes of a GPS receiver.
 //!
-//!     cargo run --all-features --example gps -- /dev/ttyUSB0 4800
+//!     cargo run --example gps -- /dev/ttyUSB0 4800
 
 use std::io::{self, ErrorKind, Write};
 use std::process::ExitCode;

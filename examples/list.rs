@@ -1,6 +1,6 @@
 //! Lists serial ports without opening any.
 //!
-//!     cargo run --features discovery --example list -- --watch
+//!     cargo run --example list -- --watch
 
 use std::io::{self, ErrorKind, Write};
 use std::process::ExitCode;

@@ -1,6 +1,6 @@
 //! Sends AT commands to a modem, and sorts what comes back.
 //!
-//!     cargo run --features codec --example modem -- /dev/ttyUSB2 ATI AT+CSQ
+//!     cargo run --example modem -- /dev/ttyUSB2 ATI AT+CSQ
 
 use std::io::{self, ErrorKind};
 use std::path::PathBuf;

@@ -1,6 +1,6 @@
 //! A small interactive terminal that survives an unplug.
 //!
-//!     cargo run --features reconnect --example term -- /dev/ttyUSB0 115200
+//!     cargo run --example term -- /dev/ttyUSB0 115200
 
 use std::io::{self, ErrorKind, IsTerminal, Read};
 use std::process::ExitCode;

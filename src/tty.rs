@@ -90,6 +90,7 @@ impl Tty {
         Ok(self.moved("read", received)?.0)
     }
 
+    #[inline]
     pub(crate) fn device(&self) -> &Arc<Device> {
         self.device.as_ref().expect("only a consumed Tty lacks its device")
     }

@@ -99,7 +99,7 @@ pub fn scaling() {
     let lines = Vec::from_iter((0..1000).map(|_| Line::new()));
     let titles =
         ["stopbit, 64 bytes a port every 20 ms: CPU µs a message", "The same: heap bytes a port"];
-    compare(titles, 10, &["1000 ports", "100 ports"], |entrant| {
+    compare(titles, 20, &["1000 ports", "100 ports"], |entrant| {
         let [cpu, _, heap] = measure(&lines[..[1000, 100][entrant]], 0, &MESSAGE, ms(20), 40);
         [cpu, heap]
     });

@@ -19,7 +19,7 @@ fn race(
     near: impl AsyncFn(&mut Box<dyn Port>),
 ) {
     let line = Line::new();
-    compare([title], 100, &NAMES, |contender| {
+    compare([title], 400, &NAMES, |contender| {
         let runtime = runtime();
         let mut port = runtime.block_on(line.open(contender));
         std::thread::scope(|scope| {
@@ -40,7 +40,7 @@ fn swallow(mut far: &File, mut left: usize) {
 }
 
 pub fn round_trip() {
-    const TRIPS: usize = 500;
+    const TRIPS: usize = 200;
     let echo = |mut far: &File| {
         for _ in 0..TRIPS {
             swallow(far, 16);
@@ -60,8 +60,8 @@ pub fn round_trip() {
 }
 
 pub fn bulk() {
-    const SIZE: usize = 4 << 20;
-    let (data, scale) = (vec![0x55; SIZE], 1e3 / 4.0);
+    const SIZE: usize = 1 << 20;
+    let (data, scale) = (vec![0x55; SIZE], 1e3);
     race(
         "Bulk read, ms a MiB",
         scale,
@@ -84,7 +84,7 @@ pub fn bulk() {
 }
 
 pub fn write_then_flush() {
-    const WRITES: usize = 4000;
+    const WRITES: usize = 2000;
     race(
         "16-byte write then flush, µs",
         1e6 / WRITES as f64,

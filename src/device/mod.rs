@@ -72,6 +72,7 @@ impl Device {
         })
     }
 
+    #[inline]
     pub(crate) fn fd(&self) -> BorrowedFd<'_> {
         self.fd.as_fd()
     }
@@ -80,6 +81,7 @@ impl Device {
         &self.worker.path
     }
 
+    #[inline]
     fn state(&self) -> MutexGuard<'_, State> {
         lock(&self.state)
     }
@@ -130,10 +132,12 @@ impl Device {
         }
     }
 
+    #[inline]
     pub(crate) fn is_gone(&self) -> bool {
         self.gone.load(Ordering::Acquire)
     }
 
+    #[inline]
     pub(crate) fn check_present(&self) -> io::Result<()> {
         if self.is_gone() { Err(hung_up()) } else { Ok(()) }
     }

@@ -10,6 +10,9 @@ use crate::marks::MarkDecoder;
 use crate::sys::{self, InputMode};
 use crate::{Error, Event};
 
+/// A read this large is part of a stream, where the next read is likely to find more.
+const STREAM: usize = 1024;
+
 /// What was read, and whether the kernel is known to have no more, which spares asking it again.
 pub(crate) type Received = (Event, bool);
 
@@ -91,7 +94,7 @@ impl Device {
     fn read_raw(&self, state: &mut State, buf: &mut impl BufMut) -> Result<(usize, bool), Stop> {
         let (mut short, mut like_a_line) = (false, false);
         let result = sys::read(self.fd(), buf, |bytes, room| {
-            (short, like_a_line) = (bytes.len() < room, bytes.last() == Some(&b'\n'));
+            (short, like_a_line) = (bytes.len() < room.min(STREAM), bytes.last() == Some(&b'\n'));
             self.trace("read", bytes);
         });
         let count = self.interpret(state, result)?;

@@ -37,7 +37,7 @@ impl SerialPort {
     /// Waits until everything written has been sent, as far as the driver can tell.
     ///
     /// Flow control can make that for ever, so put a timeout around it. The end of a stall is
-    /// noticed within 100 ms. On a pty this returns at once: what is written is already there for
+    /// noticed within 250 ms. On a pty this returns at once: what is written is already there for
     /// the far end to read. Many USB drivers, such as Linux's for the CH340, the PL2303 and
     /// CDC-ACM, cannot tell when the adapter itself has finished, and report that too soon.
     ///
@@ -132,10 +132,11 @@ impl Waiting {
         if now >= self.next_look {
             let needed = self.char_time.saturating_mul(queued.clamp(1, 1 << 20) as u32);
             let hopeful = Duration::from_millis(1) + (now - self.started) / 2;
-            let stalled = (now - self.progress.1) / 8;
+            // A UART's FIFO shows no progress as it empties, and RS-485 is waiting for the end.
+            let stalled = (now - self.progress.1) / if queued == 0 { 8 } else { 2 };
             let pause = needed.min(hopeful).max(stalled);
             self.next_look =
-                now + pause.clamp(Duration::from_micros(50), Duration::from_millis(100));
+                now + pause.clamp(Duration::from_micros(50), Duration::from_millis(250));
         }
         self.next_look
     }
@@ -165,8 +166,8 @@ mod tests {
     }
 
     #[test]
-    fn a_stalled_queue_is_looked_at_ten_times_a_second() {
+    fn a_stalled_queue_is_looked_at_four_times_a_second() {
         let (looks, _) = follow(Duration::from_micros(87), |time| usize::from(time.as_secs() < 60));
-        assert!((600..700).contains(&looks), "{looks} looks");
+        assert!((240..280).contains(&looks), "{looks} looks");
     }
 }

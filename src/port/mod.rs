@@ -98,10 +98,12 @@ impl SerialPort {
         self.tty().path()
     }
 
+    #[inline]
     fn tty(&self) -> &Tty {
         self.io.get_ref()
     }
 
+    #[inline]
     fn device(&self) -> &Arc<Device> {
         self.tty().device()
     }

@@ -185,7 +185,7 @@ impl SerialPort {
     /// has no mode of its own.
     ///
     /// Earlier output is sent first. RTS is switched back only after the driver reports the last
-    /// bit gone, and so always late: on a UART by two or three characters and a thread's wake-up,
+    /// bit gone, and so always late: on a UART by a few characters and a thread's wake-up,
     /// over USB by some milliseconds, and on a busy machine by more. A device that answers sooner
     /// collides with us. An adapter that reports its output sent too soon gets the frame cut short.
     ///

@@ -88,7 +88,8 @@ impl FromStr for Settings {
 }
 
 fn parse(text: &str) -> Result<Settings, String> {
-    let parts = split(text.trim())?;
+    // A file saved on Windows may start with a byte-order mark.
+    let parts = split(text.trim_start_matches('\u{feff}').trim())?;
     let Some((rate, rest)) = parts.split_first() else {
         return Err("the text is empty; expected something like \"115200 8N1\"".into());
     };

@@ -9,9 +9,10 @@ use tokio::sync::mpsc;
 
 use super::{noise, poll_once, set, soon};
 
-/// Sizes that are small, or near the 4095 bytes that the line discipline holds.
+/// Sizes that are small, or near the end of the read shortcut or of the line discipline's 4095 bytes.
 fn size(rng: &mut fastrand::Rng) -> usize {
-    match rng.u8(..4) {
+    match rng.u8(..5) {
+        3 => rng.usize(1000..1050),
         0 => rng.usize(1..130),
         1 => rng.usize(4090..4100),
         2 => rng.usize(8185..8195),

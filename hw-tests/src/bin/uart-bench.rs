@@ -14,7 +14,7 @@ use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::time::{sleep, timeout};
 
 const STALL: Duration = Duration::from_secs(1);
-const RUNS: usize = 5;
+const RUNS: usize = 9;
 
 trait Port: AsyncRead + AsyncWrite + Unpin {}
 impl<T: AsyncRead + AsyncWrite + Unpin> Port for T {}

@@ -9,10 +9,11 @@ use crate::common::*;
 use crate::qemu::qmp;
 use crate::rig::{Chip, Ends, Rig, options};
 
-/// Has `a`, a break and `z` arrive in that order. `a` is queued as `length` bytes.
-async fn break_between(rig: &Rig, ends: &Ends, a: u8, length: usize) {
+/// Has `a`, a break and `z` arrive in that order. The kernel then holds `lengths[0]` bytes
+/// after `a`, and `lengths[1]` after the break.
+async fn break_between(rig: &Rig, ends: &Ends, a: u8, lengths: [usize; 2]) {
     ends.far().write_all(&[a]).await.unwrap();
-    queued(&ends.near, length).await;
+    queued(&ends.near, lengths[0]).await;
     let before = ends.near.counters().await.unwrap().breaks;
     match rig.chip {
         // The emulated cable carries none.
@@ -20,6 +21,7 @@ async fn break_between(rig: &Rig, ends: &Ends, a: u8, length: usize) {
         _ => ends.far().send_break_for(ms(20)).await.unwrap(),
     }
     soon(async { while ends.near.counters().await.unwrap().breaks == before {} }).await;
+    eventually("it is acted on", || ends.near.input_queued().unwrap() == lengths[1]).await;
     ends.far().write_all(b"z").await.unwrap();
 }
 
@@ -33,11 +35,11 @@ async fn next(port: &SerialPort) -> Result<u8, Event> {
 
 async fn a_break_is_reported_in_order_and_never_as_data(rig: &Rig) {
     let ends = rig.ends_with(&options("115200 breaks=report")).await;
-    break_between(rig, &ends, 0xff, 2).await;
+    break_between(rig, &ends, 0xff, [2, 5]).await;
     for expected in [Ok(0xff), Err(Event::Break), Ok(b'z')] {
         assert_eq!(next(&ends.near).await, expected);
     }
-    break_between(rig, &ends, b'a', 1).await;
+    break_between(rig, &ends, b'a', [1, 4]).await;
     assert_eq!(one_read(&ends.near).await, b"a");
     fails(soon(ends.near.read(&mut [0; 8])).await, ErrorKind::InvalidData);
     assert_eq!(one_read(&ends.near).await, b"z");
@@ -47,8 +49,7 @@ async fn the_other_break_policies_hold(rig: &Rig) {
     let ends = rig.ends().await;
     for (policy, read) in [("zero", &b"a\0z"[..]), ("ignore", b"az"), ("interrupt", b"z")] {
         set(&ends.near, &format!("115200 breaks={policy}")).await;
-        break_between(rig, &ends, b'a', 1).await;
-        eventually("it has all come", || ends.near.input_queued().unwrap() == read.len()).await;
+        break_between(rig, &ends, b'a', [1, read.len() - 1]).await;
         assert_eq!(take(&ends.near, read.len()).await, read, "{policy}");
     }
 }
