@@ -60,6 +60,11 @@ impl MarkDecoder {
         (count > 0).then_some(Event::Data(count))
     }
 
+    /// Whether `next` has something to give without more input.
+    pub(crate) fn has_event(&self) -> bool {
+        !matches!(self.pending[..], [] | [MARK] | [MARK, 0])
+    }
+
     pub(crate) fn len(&self) -> usize {
         self.pending.len()
     }

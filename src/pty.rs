@@ -18,6 +18,8 @@ use crate::{Error, SerialPort, Settings, Tty, sys};
 /// to a [`SerialPort`], whose settings are those of the port at the path; they start at 9600 8N1,
 /// raw. The port can be opened and closed any number of times without the `Pty` seeing a hang-up.
 ///
+/// Change the settings through the port while one is open, so that it knows how to read.
+///
 /// Dropping the `Pty` is like unplugging the device: the port hangs up, and **the kernel throws
 /// away what it had not yet read**. Keep the `Pty` until the last reply has been received.
 ///

@@ -17,7 +17,7 @@ fn decode(wire: &[u8], marked: bool, piece: usize, room: usize) -> Vec<Result<u8
                 other => seen.push(Err(other)),
             }
         }
-        assert!(decoder.len() <= 2);
+        assert!(decoder.len() <= 2 && !decoder.has_event());
     }
     seen
 }

@@ -65,7 +65,7 @@ impl Device {
         let queued = sys::input_queued(self.fd())?;
         sys::set_termios(self.fd(), termios, self.kind)?;
         let got = sys::termios(self.fd())?;
-        self.state().switch_mode(sys::input_mode(&got), queued);
+        self.state().switch_mode(sys::input_mode(&got, self.kind), queued);
         Ok(got)
     }
 
@@ -96,8 +96,10 @@ impl Device {
             // Linux resumes only what was suspended in this way, and not what a STOP has paused.
             flow(Action::SuspendOutput)?;
             self.state().undo.suspended = action == Action::SuspendOutput;
-            return if action == Action::ResumeOutput { flow(action) } else { Ok(()) }
-                .map(|()| None);
+            if action == Action::ResumeOutput {
+                flow(action)?;
+            }
+            return Ok(None);
         };
         if self.kind == Kind::Uart {
             return flow(action).map(|()| None);

@@ -15,6 +15,7 @@ use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard};
+use std::task::Waker;
 
 use tokio::sync::Notify;
 
@@ -32,6 +33,8 @@ pub(crate) struct Device {
     worker: Arc<Worker>,
     gone: AtomicBool,
     pub(crate) went: Notify,
+    /// Told when a read has left decoded input behind, of which the kernel knows nothing.
+    left_over: Notify,
     /// Held across each read and write. When two reads meet in the kernel one gets EAGAIN, and
     /// would then wait for input that has already come.
     state: Mutex<State>,
@@ -43,6 +46,8 @@ struct State {
     mode: InputMode,
     /// Present while input may hold marks.
     marks: Option<Box<read::Marks>>,
+    /// The task in `poll_left_over`.
+    reader: Option<Waker>,
     gate: gate::Gate,
     /// The number of writes so far, and what it was when output was last seen to be all sent.
     writes: u64,
@@ -52,17 +57,20 @@ struct State {
 
 impl Device {
     fn new(fd: OwnedFd, worker: Arc<Worker>, policy: Policy) -> io::Result<Self> {
-        let mode = sys::input_mode(&sys::termios(fd.as_fd())?);
+        let kind = sys::kind(fd.as_fd());
+        let mode = sys::input_mode(&sys::termios(fd.as_fd())?, kind);
         Ok(Self {
-            kind: sys::kind(fd.as_fd()),
+            kind,
             fd,
             policy,
             worker,
             gone: AtomicBool::new(false),
             went: Notify::new(),
+            left_over: Notify::new(),
             state: Mutex::new(State {
                 mode,
                 marks: mode.marked.then(Box::default),
+                reader: None,
                 gate: gate::Gate::default(),
                 writes: 0,
                 drained_at: 0,
@@ -99,7 +107,7 @@ impl Device {
     /// Reads the attributes, and so catches up with anyone else who has changed them.
     fn observe(&self, state: &mut State) -> io::Result<Termios> {
         let termios = sys::termios(self.fd())?;
-        state.switch_mode(sys::input_mode(&termios), 0);
+        state.switch_mode(sys::input_mode(&termios, self.kind), 0);
         Ok(termios)
     }
 

@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 use std::io::{self, ErrorKind, IoSliceMut};
+use std::task::{Context, Poll, Waker};
 
 use bytes::BufMut;
 
@@ -54,6 +55,10 @@ impl State {
         self.marks = self.mode.marked.then(Box::default);
     }
 
+    fn has_left_over(&self) -> bool {
+        self.marks.as_ref().is_some_and(|marks| marks.decoder.has_event())
+    }
+
     fn undelivered(&self) -> usize {
         self.marks.as_ref().map_or(0, |marks| marks.decoder.len())
     }
@@ -66,12 +71,36 @@ impl Device {
         }
         let mut state = self.state();
         state.gate.pass(Direction::Read)?;
-        match state.marks {
-            None => {
-                self.read_raw(&mut state, buf).map(|(count, emptied)| (Event::Data(count), emptied))
-            }
-            Some(_) => self.read_marked(&mut state, buf).map(|event| (event, false)),
+        if state.marks.is_none() {
+            let (count, emptied) = self.read_raw(&mut state, buf)?;
+            return Ok((Event::Data(count), emptied));
         }
+        let event = self.read_marked(&mut state, buf)?;
+        if state.has_left_over() {
+            let reader = state.reader.take();
+            drop(state);
+            reader.into_iter().for_each(Waker::wake);
+            self.left_over.notify_waiters();
+        }
+        Ok((event, false))
+    }
+
+    /// Waits until there may be input to read that is no longer in the kernel.
+    pub(crate) async fn left_over(&self) {
+        let told = self.left_over.notified();
+        if !self.state().has_left_over() {
+            told.await;
+        }
+    }
+
+    /// Polls for `left_over`. Only the last task to poll is woken.
+    pub(crate) fn poll_left_over(&self, cx: &Context<'_>) -> Poll<()> {
+        let mut state = self.state();
+        if state.has_left_over() {
+            return Poll::Ready(());
+        }
+        state.reader.get_or_insert_with(|| cx.waker().clone()).clone_from(cx.waker());
+        Poll::Pending
     }
 
     pub(crate) fn read_vectored(&self, bufs: &mut [IoSliceMut<'_>]) -> Result<Received, Stop> {

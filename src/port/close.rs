@@ -15,7 +15,8 @@ impl SerialPort {
     /// Waits for queued output to be sent, and closes the port.
     ///
     /// The wait is bounded by the time that the queued bytes need at the line's speed, plus the
-    /// [grace](crate::Builder::close_grace). The port is closed and unlocked whatever the result.
+    /// [grace](crate::Builder::close_grace). The port is closed and unlocked whatever the result,
+    /// though a device that holds bytes of its own against CTS is let go of in the background.
     ///
     /// # Cancel safety
     ///

@@ -149,9 +149,16 @@ impl SerialPort {
         coop::consume_budget().await;
         if !self.device().is_gone() {
             let ready = async { Ok(self.io.ready(direction.interest()).await?.ready()) };
-            let watch = sys::HangUpWatch::default();
-            let closed = poll_fn(|cx| self.poll_watch(cx, &watch).map(|()| Ok(Ready::EMPTY)));
-            self.note(direction, race(ready, closed).await)?;
+            let unsignalled = async {
+                let watch = sys::HangUpWatch::default();
+                let closed = poll_fn(|cx| self.poll_watch(cx, &watch));
+                match direction {
+                    Direction::Read => race(self.device().left_over(), closed).await,
+                    Direction::Write => closed.await,
+                }
+                Ok(Ready::EMPTY)
+            };
+            self.note(direction, race(ready, unsignalled).await)?;
         }
         poll_fn(|cx| self.device().poll_gate(cx, direction)).await;
         Ok(())
@@ -162,10 +169,17 @@ impl SerialPort {
             Direction::Read => self.io.poll_read_ready(cx),
             Direction::Write => self.io.poll_write_ready(cx),
         };
-        let watched =
-            |cx| direction == Direction::Read && self.poll_watch(cx, &self.hang_up).is_ready();
-        if guard.is_pending() && (self.device().is_gone() || watched(cx)) {
-            return coop::poll_proceed(cx).map(|_| Ok(()));
+        let mut unsignalled = || {
+            self.device().poll_left_over(cx).is_ready()
+                || self.poll_watch(cx, &self.hang_up).is_ready()
+        };
+        if guard.is_pending()
+            && (self.device().is_gone() || (direction == Direction::Read && unsignalled()))
+        {
+            return coop::poll_proceed(cx).map(|budget| {
+                budget.made_progress();
+                Ok(())
+            });
         }
         guard.map(|guard| self.note(direction, guard.map(|guard| guard.ready())))
     }

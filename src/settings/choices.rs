@@ -100,7 +100,7 @@ pub enum XonXoff {
 pub enum OnError {
     /// It is read like any other byte. This is the default.
     Unchecked,
-    /// It is dropped.
+    /// It is dropped. On a Linux USB port this also sets IUCLC, without which the kernel ignores it.
     Drop,
     /// It is read as a zero.
     Zero,
@@ -112,7 +112,7 @@ pub enum OnError {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum OnBreak {
-    /// It is dropped.
+    /// It is dropped. On a Linux USB port this also sets IUCLC, without which the kernel ignores it.
     Ignore,
     /// It is read as a zero. This is the default.
     Zero,

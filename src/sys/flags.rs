@@ -174,14 +174,16 @@ pub(crate) fn decode(termios: &Termios) -> Settings {
     }
 }
 
-pub(crate) fn input_mode(termios: &Termios) -> InputMode {
-    let canonical = termios.local_flags & ICANON != 0;
-    let min = termios.control_chars[VMIN];
+pub(crate) fn input_mode(termios: &Termios, kind: Kind) -> InputMode {
+    // A master shows its slave's attributes. Its own input is always raw.
+    let own = kind != Kind::PtyMaster;
+    let canonical = own && termios.local_flags & ICANON != 0;
+    let min = if own { termios.control_chars[VMIN] } else { 1 };
     InputMode {
         canonical,
         may_read_nothing: !canonical && min == 0,
         reads_all: rules::short_read_empties_queue(OS, canonical, min),
-        marked: termios.input_flags & PARMRK != 0,
+        marked: own && termios.input_flags & PARMRK != 0,
     }
 }
 

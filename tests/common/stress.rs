@@ -79,7 +79,8 @@ pub async fn wake_ups(port: Arc<SerialPort>, far: &SerialPort, seed: u64, rounds
         burst.chunks_mut(rng.usize(1..2000)).for_each(|line| line[line.len() - 1] = b';');
         soon(far.write_all(&burst)).await.unwrap();
         if rng.u8(..3) == 0 {
-            set(&port, if rng.bool() { "115200" } else { "115200 icanon eol=0x3b" }).await;
+            let modes = ["115200", "115200", "115200 icanon eol=0x3b", "115200 breaks=report"];
+            set(&port, rng.choice(modes).unwrap()).await;
         }
         let mut received = 0;
         while received < burst.len() {

@@ -1,6 +1,7 @@
 //! A pty carries no breaks, but it does double FF. `hw-tests` has the real breaks.
 
 use stopbit::{Event, Queue};
+use tokio::io::AsyncReadExt;
 
 use crate::common::*;
 
@@ -42,4 +43,31 @@ async fn input_held_for_decoding_is_counted_and_discarded_with_the_rest() {
     port.discard(Queue::Input).await.unwrap();
     far.write_all(b"z").await.unwrap();
     assert_eq!(one_read(&port).await, b"z");
+}
+
+/// The reactor never hears of input that was taken from the kernel before it looked.
+#[tokio::test]
+async fn input_held_for_decoding_wakes_every_kind_of_reader() {
+    let (port, far) = pair_with("9600 breaks=report").await;
+    let (mut reader, writer) = port.into_split();
+    let writer = std::sync::Arc::new(writer);
+    let shared = writer.clone();
+    let by_poll = tokio::spawn(async move { reader.read_u8().await.unwrap() });
+    let by_reference = tokio::spawn(async move { take(&shared, 1).await[0] });
+    tokio::task::yield_now().await;
+
+    far.try_write(b"xxxx").unwrap();
+    assert_eq!(writer.try_read(&mut [0]).unwrap(), 1);
+    assert_eq!([soon(by_poll).await.unwrap(), soon(by_reference).await.unwrap()], *b"xx");
+    soon(writer.readable()).await.unwrap();
+    assert_eq!(take(&writer, 1).await, b"x");
+    stays_pending(writer.readable()).await;
+}
+
+#[tokio::test]
+async fn the_devices_end_of_a_pty_does_not_take_on_the_ports_mode() {
+    let (port, far) = pair_with("9600 breaks=report").await;
+    assert_eq!(far.settings().unwrap(), port.settings().unwrap());
+    port.write_all(LOOKS_MARKED).await.unwrap();
+    assert_eq!(take(&far, LOOKS_MARKED.len()).await, LOOKS_MARKED);
 }
