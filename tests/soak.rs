@@ -257,7 +257,11 @@ fn nothing_is_lost_hangs_or_leaks() {
         runtime().block_on(eventually("the threads are gone", || threads() <= usual_threads));
         (descriptors(), heap::live())
     };
-    // The first use of tokio leaves a signal pipe and some statics behind, for good.
+    // tokio leaves a signal pipe behind for good, and its locks a table that grows with the most
+    // threads that there have been at once. Both are brought about before the count.
+    let crowd = tokio::runtime::Builder::new_multi_thread().worker_threads(200).build().unwrap();
+    std::thread::sleep(ms(500));
+    drop(crowd);
     soak(4, seed, ms(100));
     let before = settled();
     soak(PORTS, seed, Duration::from_secs(seconds));
