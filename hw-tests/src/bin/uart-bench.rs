@@ -109,8 +109,9 @@ async fn main() {
         for (name, (in_flush, in_drop, lied)) in names.iter().zip(&mut results) {
             let (mut port, xon) = stalled(name, near, &far, STALL).await;
             let flush = async {
+                let started = Instant::now();
                 let done = timeout(Duration::from_millis(100), port.flush()).await.is_ok();
-                *lied |= done && !xon.is_finished() && far.input_queued().unwrap() == 0;
+                *lied |= done && started.elapsed() < STALL / 2;
             };
             in_flush.push(longest_pause(flush).await);
             xon.join().unwrap();
@@ -129,11 +130,16 @@ async fn main() {
         println!("  {name:14} flush {}, drop {}{note}", summary(in_flush), summary(in_drop));
     }
 
-    let (mut port, xon) = stalled("stopbit", near, &far, STALL * 10).await;
-    let (started, before) = (Instant::now(), cpu_seconds());
-    port.flush().await.unwrap();
-    let share = (cpu_seconds() - before) / started.elapsed().as_secs_f64();
-    println!("A drain that waits 10 s: {:.2} % of a CPU", share * 100.0);
+    let (mut port, xon) = stalled("stopbit", near, &far, STALL * 31).await;
+    let mut shares = Vec::new();
+    for _ in 0..3 {
+        // A write makes the next flush start afresh.
+        port.write_all(b"x").await.unwrap();
+        let (started, before) = (Instant::now(), cpu_seconds());
+        timeout(STALL * 10, port.flush()).await.unwrap_err();
+        shares.push((cpu_seconds() - before) / started.elapsed().as_secs_f64() * 100.0);
+    }
+    println!("A drain that waits 10 s, in % of a CPU: {}", summary(shares));
     xon.join().unwrap();
 
     let before = last_thread_id();
