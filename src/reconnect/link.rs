@@ -34,7 +34,6 @@ pub(super) struct State {
     /// For each `Side`, whether there has been a gap that it has not been told of.
     pub(super) gap: [bool; 2],
     wakers: [Option<Waker>; 2],
-    task: Option<Waker>,
 }
 
 #[derive(Clone, Copy)]
@@ -56,9 +55,9 @@ impl Link {
     pub(super) fn update<T>(&self, change: impl FnOnce(&mut State) -> T) -> T {
         let mut state = self.state();
         let result = change(&mut state);
-        let ([read, write], task) = (mem::take(&mut state.wakers), state.task.take());
+        let wakers = mem::take(&mut state.wakers);
         drop(state);
-        [read, write, task].into_iter().flatten().for_each(Waker::wake);
+        wakers.into_iter().flatten().for_each(Waker::wake);
         self.changed.notify_waiters();
         result
     }
@@ -78,7 +77,6 @@ impl Link {
     /// Ends the session once its port has hung up. Reads and writes leave that to this.
     pub(super) fn poll_end(&self, cx: &mut Context<'_>) -> Poll<()> {
         let mut state = self.state();
-        state.task = Some(cx.waker().clone());
         let Some(session) = &mut state.session else {
             return Poll::Ready(());
         };
