@@ -46,7 +46,7 @@ impl SerialPort {
     ///
     /// A suspension ends when the port is dropped. Linux's USB drivers go on sending in spite of one.
     /// Resuming also ends a pause that the far end has asked for, which cures a lost XON. START and
-    /// STOP go ahead of queued output on a UART; elsewhere they follow it.
+    /// STOP go ahead of queued output on a UART; elsewhere they follow it, and wait if there is no room.
     ///
     /// # Cancel safety
     ///
