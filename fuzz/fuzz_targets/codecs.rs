@@ -1,16 +1,17 @@
-//! Frames do not depend on how input is split, memory is bounded, and what is encoded comes back.
+//! Frames do not depend on how input is split, memory is bounded, and what is encoded comes back,
+//! even after the caller has cleared the buffer or taken bytes from its front.
 
 #![no_main]
 
 use std::io;
 
-use bytes::{Bytes, BytesMut};
+use bytes::{Buf, Bytes, BytesMut};
 use stopbit::codec::{BadFrame, CobsCodec, LineCodec, SlipCodec};
 use tokio_util::codec::{Decoder, Encoder};
 
 type Item = Result<Bytes, BadFrame>;
 
-fn check<C>(mut codec: C, max: usize, piece: usize, data: &[u8])
+fn check<C>(mut codec: C, max: usize, piece: usize, data: &[u8], round_trip: bool)
 where
     C: Decoder<Item = Item, Error = io::Error> + Encoder<Vec<u8>> + Clone,
 {
@@ -27,16 +28,41 @@ where
         items
     };
     assert_eq!(decode(data, piece), decode(data, usize::MAX));
+    if !round_trip {
+        return;
+    }
     let mut wire = BytesMut::new();
     if codec.encode(data.to_vec(), &mut wire).is_ok() {
         assert_eq!(decode(&wire, piece), [Ok(Bytes::copy_from_slice(data))]);
+    }
+
+    // The first byte of each piece says what the caller does before it arrives.
+    let mut buf = BytesMut::new();
+    for bytes in data.chunks(piece) {
+        match bytes[0] {
+            0..32 => buf.clear(),
+            taken @ 32..96 => buf.advance(buf.len().min(usize::from(taken - 31))),
+            _ => {}
+        }
+        buf.extend_from_slice(bytes);
+        while let Some(item) = codec.decode(&mut buf).unwrap() {
+            assert!(item.unwrap_or_default().len() <= max);
+        }
+        assert!(buf.len() <= 2 * max + 3);
+    }
+    let frame = &data[..data.len().min(max).min(piece)];
+    buf.clear();
+    if codec.encode(frame.to_vec(), &mut buf).is_ok() {
+        assert_eq!(codec.decode(&mut buf).unwrap(), Some(Ok(Bytes::copy_from_slice(frame))));
     }
 }
 
 libfuzzer_sys::fuzz_target!(|input: (u16, u8, [u8; 3], &[u8])| {
     let (max, piece, data) = (usize::from(input.0 % 600), usize::from(input.1) + 1, input.3);
     let terminator = &input.2[..piece % 4];
-    check(LineCodec::new().terminator(terminator).max_frame_size(max), max, piece, data);
-    check(SlipCodec::new().max_frame_size(max), max, piece, data);
-    check(CobsCodec::new().max_frame_size(max), max, piece, data);
+    let lines = LineCodec::new().terminator(terminator).max_frame_size(max);
+    check(lines.clone().prompt(&input.2[1..]), max, piece, data, false);
+    check(lines, max, piece, data, true);
+    check(SlipCodec::new().max_frame_size(max), max, piece, data, true);
+    check(CobsCodec::new().max_frame_size(max), max, piece, data, true);
 });

@@ -3,7 +3,7 @@ use std::io;
 use bytes::{BufMut, Bytes, BytesMut};
 use tokio_util::codec::{Decoder, Encoder};
 
-use super::cutter::{Cutter, Delimiter};
+use super::cutter::{Cutter, Delimiter, Limit};
 use super::{BadFrame, DEFAULT_MAX, check_size};
 
 /// The most bytes in a block. A full block, unlike any other, is not followed by a zero.
@@ -59,8 +59,8 @@ impl Decoder for CobsCodec {
     type Error = io::Error;
 
     fn decode(&mut self, buf: &mut BytesMut) -> io::Result<Option<Self::Item>> {
-        let max_stuffed = self.max.saturating_add(self.max / BLOCK + 1);
-        Ok(self.cutter.cut_stuffed(buf, self.max, max_stuffed, unstuff))
+        let stuffed = Limit::new(self.max.saturating_add(self.max / BLOCK + 1));
+        Ok(self.cutter.cut_stuffed(buf, self.max, stuffed, unstuff))
     }
 
     fn decode_eof(&mut self, buf: &mut BytesMut) -> io::Result<Option<Self::Item>> {

@@ -1,11 +1,22 @@
 //! Cutting a stream at delimiters, in bounded memory and linear time.
+//!
+//! Between two calls the caller may clear the buffer or take bytes from its front, and nothing
+//! tells us. So an unfinished frame stays in the buffer, even one that is being skipped, and what
+//! is remembered about it is checked against the buffer before it is used. Checking every byte
+//! would take quadratic time, so a long frame is only sampled until there is something to deliver.
 
 use std::mem;
+use std::ops::Range;
 
 use bytes::{Buf, Bytes, BytesMut};
 use memchr::memmem::Finder;
 
 use super::BadFrame;
+
+/// How many bytes at the front of the buffer are searched on every call.
+const FRONT: usize = 256;
+/// How many bytes are compared to recognise what an earlier call left.
+const SAMPLE: usize = 32;
 
 #[derive(Clone, Debug)]
 pub(super) enum Delimiter {
@@ -24,7 +35,7 @@ impl Delimiter {
         }
     }
 
-    fn len(&self) -> usize {
+    pub(super) fn len(&self) -> usize {
         match self {
             Self::Bytes(finder) => finder.needle().len(),
             _ => 1,
@@ -32,57 +43,129 @@ impl Delimiter {
     }
 }
 
+/// The sizes that bound a frame as it is on the wire.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Limit {
+    /// The longest frame.
+    pub(super) longest: usize,
+    /// How much of a longer one stays in the buffer while it is skipped.
+    pub(super) kept: usize,
+}
+
+impl Limit {
+    /// Keeps one byte more than a frame may have, so that no sound frame passes for what is kept.
+    pub(super) fn new(longest: usize) -> Self {
+        Self { longest, kept: longest.saturating_add(1) }
+    }
+}
+
+/// A stretch at the front of the buffer in which no delimiter starts.
+#[derive(Clone, Debug)]
+struct Searched {
+    addresses: Range<usize>,
+    tail: [u8; SAMPLE],
+}
+
+impl Searched {
+    /// Returns `None` for a stretch so short that it is searched again anyway.
+    fn new(bytes: &[u8]) -> Option<Self> {
+        let tail = *bytes.last_chunk().filter(|_| bytes.len() > FRONT)?;
+        let start = bytes.as_ptr().addr();
+        Some(Self { addresses: start..start + bytes.len(), tail })
+    }
+
+    /// Returns how much of the stretch seems to be in `buf` still.
+    ///
+    /// Going by address allows for bytes taken from the front. A buffer that has moved is searched
+    /// again, which costs no more than the move did.
+    fn left_in(&self, buf: &[u8]) -> Option<usize> {
+        let start = Some(buf.as_ptr().addr()).filter(|start| self.addresses.contains(start))?;
+        let left = self.addresses.end - start;
+        buf.get(..left)?.ends_with(&self.tail).then_some(left)
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(super) struct Cutter {
     pub(super) delimiter: Delimiter,
-    /// No delimiter starts in this many bytes at the front of the buffer.
-    searched: usize,
-    /// The current frame has been reported as too long.
-    skipping: bool,
-    /// The last line ended in CR, so an LF that comes next belongs to it.
+    searched: Option<Searched>,
+    /// The first bytes that are kept of a frame that was reported as too long. Else empty.
+    skipped: Vec<u8>,
+    /// The last line ended in a CR with nothing after it, so an LF that comes next belongs to it.
     after_cr: bool,
 }
 
 impl Cutter {
     pub(super) fn new(delimiter: Delimiter) -> Self {
-        Self { delimiter, searched: 0, skipping: false, after_cr: false }
+        Self { delimiter, searched: None, skipped: Vec::new(), after_cr: false }
     }
 
-    /// Takes the next frame, of at most `max` bytes and without its delimiter, from `buf`.
+    /// Takes the next frame, without its delimiter, from `buf`.
+    ///
+    /// `prompt` gives the length of a frame that needs no delimiter, if its input starts with one.
     #[inline]
     pub(super) fn cut(
         &mut self,
         buf: &mut BytesMut,
-        max: usize,
+        limit: Limit,
+        prompt: impl Fn(&Delimiter, &[u8]) -> Option<usize>,
     ) -> Option<Result<BytesMut, BadFrame>> {
         loop {
-            if !buf.is_empty() && mem::take(&mut self.after_cr) && buf[0] == b'\n' {
-                buf.advance(1);
+            self.finish_cr_lf(buf);
+            let searched = self.searched.take().and_then(|searched| searched.left_in(buf));
+            let skipping = !self.skipped.is_empty()
+                && buf.len() >= limit.kept
+                && buf.starts_with(&self.skipped);
+            self.skipped.clear();
+            if let Some(length) = prompt(&self.delimiter, buf).filter(|_| !skipping) {
+                return Some(Ok(buf.split_to(length)));
             }
-            let from = mem::take(&mut self.searched).min(buf.len());
-            let Some(offset) = self.delimiter.find(&buf[from..]) else {
-                let searched = buf.len().saturating_sub(self.delimiter.len() - 1);
-                if searched <= max && !self.skipping {
-                    self.searched = searched;
-                    return None;
+
+            let undelimited = buf.len().saturating_sub(self.delimiter.len() - 1);
+            let too_long = undelimited > limit.longest;
+            let Some(end) = self.find(buf, searched.filter(|_| skipping || !too_long)) else {
+                let mut left = undelimited;
+                if too_long || skipping {
+                    left = left.min(limit.kept);
+                    buf.advance(undelimited - left);
+                    self.skipped.extend_from_slice(&buf[..left.min(SAMPLE)]);
                 }
-                buf.advance(searched);
-                return (!mem::replace(&mut self.skipping, true)).then_some(Err(BadFrame::TooLong));
+                self.searched = Searched::new(&buf[..left]);
+                return (too_long && !skipping).then_some(Err(BadFrame::TooLong));
             };
-            let frame = buf.split_to(from + offset);
+
+            let frame = buf.split_to(end);
             self.after_cr = matches!(self.delimiter, Delimiter::Newline) && buf[0] == b'\r';
             buf.advance(self.delimiter.len());
-            if !mem::take(&mut self.skipping) {
-                return Some(if frame.len() > max { Err(BadFrame::TooLong) } else { Ok(frame) });
+            self.finish_cr_lf(buf);
+            if !skipping || end < limit.kept {
+                return Some(if end > limit.longest { Err(BadFrame::TooLong) } else { Ok(frame) });
             }
         }
     }
 
-    /// Takes what is left at the end of the input, unless it has been reported already.
+    /// Finds the first delimiter. `searched` can only put off a search of the whole buffer.
+    #[inline]
+    fn find(&self, buf: &[u8], searched: Option<usize>) -> Option<usize> {
+        let lacks = |bytes| self.delimiter.find(bytes).is_none();
+        match searched {
+            Some(end) if lacks(&buf[end..]) && lacks(&buf[..FRONT.min(buf.len())]) => None,
+            _ => self.delimiter.find(buf),
+        }
+    }
+
+    #[inline]
+    fn finish_cr_lf(&mut self, buf: &mut BytesMut) {
+        if !buf.is_empty() && mem::take(&mut self.after_cr) && buf[0] == b'\n' {
+            buf.advance(1);
+        }
+    }
+
+    /// Takes what `cut` has left at the end of the input, unless it has been reported already.
     pub(super) fn rest(&mut self, buf: &mut BytesMut) -> Option<BytesMut> {
-        self.searched = 0;
+        self.searched = None;
         let rest = buf.split();
-        (!mem::take(&mut self.skipping) && !rest.is_empty()).then_some(rest)
+        (mem::take(&mut self.skipped).is_empty() && !rest.is_empty()).then_some(rest)
     }
 
     /// Takes the next frame that is not empty, and decodes it in place to at most `max` bytes.
@@ -92,10 +175,10 @@ impl Cutter {
         &mut self,
         buf: &mut BytesMut,
         max: usize,
-        max_stuffed: usize,
+        stuffed: Limit,
         unstuff: impl FnOnce(&mut [u8]) -> Option<usize>,
     ) -> Option<Result<Bytes, BadFrame>> {
-        let frame = std::iter::from_fn(|| self.cut(buf, max_stuffed))
+        let frame = std::iter::from_fn(|| self.cut(buf, stuffed, |_, _| None))
             .find(|frame| !frame.as_ref().is_ok_and(BytesMut::is_empty))?;
         Some(frame.and_then(|mut frame| match unstuff(&mut frame) {
             None => Err(BadFrame::Corrupt),

@@ -4,7 +4,7 @@ use bytes::{Bytes, BytesMut};
 use memchr::memmem::Finder;
 use tokio_util::codec::{Decoder, Encoder};
 
-use super::cutter::{Cutter, Delimiter};
+use super::cutter::{Cutter, Delimiter, Limit};
 use super::{BadFrame, DEFAULT_MAX, cannot_encode, check_size};
 
 /// Frames that end in a terminator, which is not part of them.
@@ -13,12 +13,13 @@ use super::{BadFrame, DEFAULT_MAX, cannot_encode, check_size};
 /// whether an LF follows the CR; if one does, however much later, it is not a second line. Empty
 /// lines are frames too. Lines are sent with CR LF.
 ///
-/// At the end of a file a last line needs no terminator. A hang-up is an error and not an end of
-/// file, so half a line is never delivered after one.
+/// At the end of a file a last line needs no terminator. By default a hang-up is an error and not
+/// an end of file, so half a line is not delivered after one.
 #[derive(Clone, Debug)]
 pub struct LineCodec {
     cutter: Cutter,
     sent: Bytes,
+    prompts: Vec<Bytes>,
     max: usize,
 }
 
@@ -28,6 +29,7 @@ impl LineCodec {
         Self {
             cutter: Cutter::new(Delimiter::Newline),
             sent: Bytes::from_static(b"\r\n"),
+            prompts: Vec::new(),
             max: DEFAULT_MAX,
         }
     }
@@ -36,7 +38,7 @@ impl LineCodec {
     #[must_use]
     pub fn terminator(self, terminator: impl AsRef<[u8]>) -> Self {
         let delimiter = match terminator.as_ref() {
-            [] => return Self::new().max_frame_size(self.max),
+            [] => return Self { prompts: self.prompts, max: self.max, ..Self::new() },
             [byte] => Delimiter::Byte(*byte),
             bytes => Delimiter::Bytes(Box::new(Finder::new(bytes).into_owned())),
         };
@@ -47,6 +49,35 @@ impl LineCodec {
     #[must_use]
     pub fn send_terminator(self, terminator: impl AsRef<[u8]>) -> Self {
         Self { sent: Bytes::copy_from_slice(terminator.as_ref()), ..self }
+    }
+
+    /// Adds a prompt: text that no line ending follows, such as a modem's `> ` or a shell's `$ `.
+    ///
+    /// At the start of a line it is a frame of its own, delivered at once, and a new line starts
+    /// after it. Anywhere else it is ordinary text. What is sent is not affected.
+    ///
+    /// Call this once for each prompt. If one starts with another, the shorter is delivered. Only
+    /// what follows a prompt's last line ending counts, so `"\r\n> "` is the same as `"> "`. One
+    /// that is empty, or longer than the maximum frame size, never matches.
+    ///
+    /// # Examples
+    ///
+    /// Waiting until a modem asks for the text of a message:
+    ///
+    /// ```
+    /// use stopbit::codec::LineCodec;
+    /// use tokio_util::codec::Decoder;
+    ///
+    /// let mut codec = LineCodec::new().prompt("> ");
+    /// let mut received = "\r\n> ".into();
+    /// assert_eq!(codec.decode(&mut received)?, Some(Ok("".into())));
+    /// assert_eq!(codec.decode(&mut received)?, Some(Ok("> ".into())));
+    /// # Ok::<(), std::io::Error>(())
+    /// ```
+    #[must_use]
+    pub fn prompt(mut self, prompt: impl AsRef<[u8]>) -> Self {
+        self.prompts.push(Bytes::copy_from_slice(prompt.as_ref()));
+        self
     }
 
     /// Sets the size of the longest line, without its terminator.
@@ -62,12 +93,25 @@ impl Default for LineCodec {
     }
 }
 
+fn last_line<'a>(mut text: &'a [u8], ending: &Delimiter) -> &'a [u8] {
+    while let Some(end) = ending.find(text) {
+        text = &text[end + ending.len()..];
+    }
+    text
+}
+
 impl Decoder for LineCodec {
     type Item = Result<Bytes, BadFrame>;
     type Error = io::Error;
 
     fn decode(&mut self, buf: &mut BytesMut) -> io::Result<Option<Self::Item>> {
-        Ok(self.cutter.cut(buf, self.max).map(|line| line.map(BytesMut::freeze)))
+        let prompt = |ending: &Delimiter, line: &[u8]| {
+            let prompts = self.prompts.iter().map(|prompt| last_line(prompt, ending));
+            let found = prompts.filter(|prompt| !prompt.is_empty() && line.starts_with(prompt));
+            found.map(<[u8]>::len).min().filter(|&length| length <= self.max)
+        };
+        let line = self.cutter.cut(buf, Limit::new(self.max), prompt);
+        Ok(line.map(|line| line.map(BytesMut::freeze)))
     }
 
     fn decode_eof(&mut self, buf: &mut BytesMut) -> io::Result<Option<Self::Item>> {

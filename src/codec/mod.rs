@@ -5,8 +5,11 @@
 //! Each codec has a maximum frame size, 64 KiB unless told, which bounds its memory; time is linear
 //! however the bytes arrive.
 //!
+//! To be rid of stale input, clear `Framed`'s `read_buffer_mut()`; to read a block that is not
+//! framed, take bytes from its front. Decoding starts afresh with what is left.
+//!
 //! The encoders take anything that is `AsRef<[u8]>`. They refuse, with `InvalidInput`, a frame that
-//! the decoder would not give back as it was.
+//! the far end could not decode as it was.
 //!
 //! # Examples
 //!

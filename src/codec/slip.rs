@@ -3,7 +3,7 @@ use std::io;
 use bytes::{BufMut, Bytes, BytesMut};
 use tokio_util::codec::{Decoder, Encoder};
 
-use super::cutter::{Cutter, Delimiter};
+use super::cutter::{Cutter, Delimiter, Limit};
 use super::{BadFrame, DEFAULT_MAX, cannot_encode, check_size};
 
 const END: u8 = 0xc0;
@@ -61,7 +61,10 @@ impl Decoder for SlipCodec {
     type Error = io::Error;
 
     fn decode(&mut self, buf: &mut BytesMut) -> io::Result<Option<Self::Item>> {
-        Ok(self.cutter.cut_stuffed(buf, self.max, self.max.saturating_mul(2), unstuff))
+        // Only a frame of nothing but escapes is this long, so no more than that need be kept.
+        let longest = self.max.saturating_mul(2);
+        let stuffed = Limit { longest, kept: longest.max(1) };
+        Ok(self.cutter.cut_stuffed(buf, self.max, stuffed, unstuff))
     }
 
     fn decode_eof(&mut self, buf: &mut BytesMut) -> io::Result<Option<Self::Item>> {
