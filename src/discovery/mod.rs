@@ -24,6 +24,7 @@
 //! ```
 
 mod call_out;
+mod convert;
 mod info;
 mod scan;
 mod selector;

@@ -1,5 +1,6 @@
 //! The state that a reconnecting port shares with the task that reopens it.
 
+use std::collections::VecDeque;
 use std::io::{self, ErrorKind};
 use std::mem;
 use std::sync::{Arc, Mutex, MutexGuard};
@@ -7,7 +8,7 @@ use std::task::{Context, Poll, Waker};
 
 use tokio::sync::Notify;
 
-use super::BoxFuture;
+use super::{BoxFuture, copy};
 use crate::discovery::Selector;
 use crate::{Error, SerialPort};
 
@@ -33,6 +34,10 @@ pub(super) struct State {
     pub(super) given_up: bool,
     /// For each `Side`, whether there has been a gap that it has not been told of.
     pub(super) gap: [bool; 2],
+    /// What the last port had received when it hung up. It comes before the reader's gap.
+    pub(super) last_input: VecDeque<u8>,
+    /// The caller has read through `AsyncRead`.
+    pub(super) is_read: bool,
     wakers: [Option<Waker>; 2],
 }
 
@@ -74,30 +79,32 @@ impl Link {
         });
     }
 
-    /// Ends the session once its port has hung up. Reads and writes leave that to this.
-    pub(super) fn poll_end(&self, cx: &mut Context<'_>) -> Poll<()> {
+    /// Ends the session once its port has hung up, and returns the port.
+    ///
+    /// Reads and writes leave that to this.
+    pub(super) fn poll_end(&self, cx: &mut Context<'_>) -> Poll<Option<Arc<SerialPort>>> {
         let mut state = self.state();
         let Some(session) = &mut state.session else {
-            return Poll::Ready(());
+            return Poll::Ready(None);
         };
         let error = std::task::ready!(session.hang_up.as_mut().poll(cx));
         drop(state);
         tracing::info!(port = %self.selector, %error, "lost");
-        self.update(|state| {
-            (state.session, state.error, state.gap) = (None, Some(Arc::new(error)), [true; 2]);
-        });
-        Poll::Ready(())
+        Poll::Ready(self.update(|state| {
+            (state.error, state.gap[Side::Write as usize]) = (Some(Arc::new(error)), true);
+            state.session.take().map(|session| session.port)
+        }))
     }
 
     /// Polls `call` on the open port, after reporting any gap. `away` is the answer without a port.
     pub(super) fn poll_side<T>(
         &self,
+        mut state: MutexGuard<'_, State>,
         cx: &mut Context<'_>,
         side: Side,
         away: Poll<T>,
         call: impl FnOnce(&mut Context<'_>, &mut Session) -> Poll<io::Result<T>>,
     ) -> Poll<io::Result<T>> {
-        let mut state = self.state();
         if mem::take(&mut state.gap[side as usize]) {
             return Poll::Ready(Err(self.gap()));
         }
@@ -126,13 +133,5 @@ impl State {
             Some(error) if self.given_up => Err(copy(error)),
             _ => Ok(()),
         }
-    }
-}
-
-/// Keeps the kind, the message and any [`Error`] inside.
-pub(super) fn copy(error: &Arc<io::Error>) -> io::Error {
-    match Error::of(error) {
-        Some(ours) => ours.clone().into(),
-        None => io::Error::new(error.kind(), error.clone()),
     }
 }

@@ -1,41 +1,65 @@
-//! A port that opens itself again when its device comes back.
+//! Opening a port again when its device comes back.
+//!
+//! [`Reconnector::connect`] gives one plain [`SerialPort`](crate::SerialPort) for each time that
+//! the device is there. Build your codec or client on that port, and drop them together, so that
+//! nothing meant for one device reaches the next.
 //!
 //! # Examples
 //!
-//! Reading through an unplug, without joining half a message to the next:
+//! Reading a sensor through any number of unplugs:
 //!
 //! ```
-//! use std::io::ErrorKind;
+//! use std::io::{self, ErrorKind};
 //! use stopbit::SerialPort;
 //! use stopbit::reconnect::Reconnector;
 //! use tokio::io::AsyncReadExt;
 //!
+//! async fn measure(mut port: SerialPort) -> io::Result<[u8; 4]> {
+//!     let mut reading = [0; 4];
+//!     port.write_all(b"TEMP?\r").await?;
+//!     port.read_exact(&mut reading).await?;
+//!     Ok(reading)
+//! }
+//!
 //! # #[tokio::main(flavor = "current_thread")]
-//! # async fn main() -> std::io::Result<()> {
+//! # async fn main() -> io::Result<()> {
 //! # let device = stopbit::Pty::new()?;
 //! # let path = device.path();
 //! # device.write_all(b"21.5").await?;
-//! let mut port = Reconnector::new(path, SerialPort::builder().baud_rate(115_200))
-//!     .on_open(|port| async move { port.write_all(b"START\r").await.map(|()| port) })
-//!     .start()?;
-//!
-//! let mut message = Vec::new();
-//! while message.len() < 4 {
-//!     match port.read_buf(&mut message).await {
-//!         Err(gap) if gap.kind() == ErrorKind::BrokenPipe => message.clear(),
-//!         result => _ = result?,
+//! // A path, or USB ids such as "usb:0403:6001".
+//! let mut reconnector = Reconnector::new(path, SerialPort::builder().baud_rate(115_200));
+//! let reading = loop {
+//!     match measure(reconnector.connect().await?).await {
+//!         Err(error) if error.kind() == ErrorKind::BrokenPipe => continue,
+//!         result => break result?,
 //!     }
-//! }
-//! assert_eq!(message, b"21.5");
+//! };
+//! assert_eq!(&reading, b"21.5");
 //! # Ok(())
 //! # }
 //! ```
+//!
+//! For a plain stream of bytes, such as a log, a [`ReconnectingPort`] does the looping.
 
 mod link;
 mod port;
 mod reconnector;
+mod retry;
+mod task;
+
+use std::io;
+use std::sync::Arc;
 
 pub use self::port::ReconnectingPort;
 pub use self::reconnector::Reconnector;
+use crate::Error;
 
 type BoxFuture<T> = std::pin::Pin<Box<dyn Future<Output = T> + Send>>;
+
+/// Keeps the kind, the message and any [`Error`] inside.
+fn copy(error: &Arc<io::Error>) -> io::Error {
+    match Error::of(error) {
+        Some(ours) => ours.clone().into(),
+        None => io::Error::new(error.kind(), error.clone()),
+    }
+}

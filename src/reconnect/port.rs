@@ -1,18 +1,22 @@
 //! The caller's side of a reconnecting port.
 
 use std::fmt;
-use std::io::{self, ErrorKind};
+use std::io::{self, ErrorKind, Read};
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::runtime::Handle;
 use tokio::task::JoinHandle;
 
-use super::link::{Link, Side, copy};
-use crate::SerialPort;
+use super::link::{Link, Side};
+use super::task::Task;
+use super::{Reconnector, copy};
+use crate::discovery::Selector;
+use crate::{Error, SerialPort};
 
-/// A port that opens itself again after a hang-up, from [`Reconnector`](super::Reconnector).
+/// A port that opens itself again after a hang-up, from [`Reconnector::start`].
 ///
 /// It implements [`AsyncRead`] and [`AsyncWrite`]; [`tokio::io::split`] shares it between two
 /// tasks. While the device is away, reads and writes wait. They are as cancel safe as those of a
@@ -25,12 +29,41 @@ use crate::SerialPort;
 /// flush fails in the same way, having written nothing: what was written before may not have
 /// arrived. Nothing is buffered or sent again, so what to repeat is your decision.
 ///
+/// **A request-and-reply client must not outlive a gap.** `Framed`, and so tokio-modbus, keeps a
+/// request whose write failed and sends it ahead of the next one. The new device then runs an old
+/// command, and from there on each reply is taken for that of the request after it. Give such a
+/// client a port from [`Reconnector::connect`] instead.
+///
 /// # Giving up
 ///
-/// `Unsupported` and `InvalidInput`, such as refused settings or a selector that matches several
-/// ports, cannot be cured by retrying. Every call then fails with that error. All others are
-/// retried for ever, `PermissionDenied` too, since a new node gets its permissions late; see
-/// [`last_error`](Self::last_error).
+/// Once the reconnector [gives up](Reconnector#giving-up), every call fails with its error. Until
+/// then, [`last_error`](Self::last_error) says why it waits.
+///
+/// # Examples
+///
+/// Reading through an unplug, without joining half a message to the next:
+///
+/// ```no_run
+/// use std::io::ErrorKind;
+/// use stopbit::SerialPort;
+/// use stopbit::reconnect::Reconnector;
+/// use tokio::io::AsyncReadExt;
+///
+/// # async fn read() -> std::io::Result<()> {
+/// let mut port = Reconnector::new("/dev/ttyUSB0", &SerialPort::builder())
+///     .on_open(|port| async move { port.write_all(b"START\r").await.map(|()| port) })
+///     .start()?;
+///
+/// let mut message = Vec::new();
+/// while !message.ends_with(b"\n") {
+///     match port.read_buf(&mut message).await {
+///         Err(gap) if gap.kind() == ErrorKind::BrokenPipe => message.clear(),
+///         result => _ = result?,
+///     }
+/// }
+/// # Ok(())
+/// # }
+/// ```
 pub struct ReconnectingPort {
     link: Arc<Link>,
     task: JoinHandle<()>,
@@ -39,8 +72,13 @@ pub struct ReconnectingPort {
 }
 
 impl ReconnectingPort {
-    pub(super) fn new(link: Arc<Link>, task: JoinHandle<()>) -> Self {
-        Self { link, task, unflushed: false }
+    pub(super) fn start(selector: Selector, reconnector: Reconnector) -> io::Result<Self> {
+        let runtime = Handle::try_current().map_err(|error| {
+            Error::from_io(io::Error::other(error)).during("start reconnecting")
+        })?;
+        let link = Arc::new(Link::new(selector));
+        let task = runtime.spawn(Task(link.clone()).run(reconnector));
+        Ok(Self { link, task, unflushed: false })
     }
 
     /// Waits until the port is open, and returns it, for the controls.
@@ -137,7 +175,14 @@ impl AsyncRead for ReconnectingPort {
         cx: &mut Context<'_>,
         buf: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        self.link.poll_side(cx, Side::Read, Poll::Pending, |cx, session| {
+        let mut state = self.link.state();
+        state.is_read = true;
+        if !state.last_input.is_empty() {
+            let count = state.last_input.read(buf.initialize_unfilled())?;
+            buf.advance(count);
+            return Poll::Ready(Ok(()));
+        }
+        self.link.poll_side(state, cx, Side::Read, Poll::Pending, |cx, session| {
             when_ready(
                 || session.port.poll_read_ready(cx),
                 || session.port.try_read_buf(buf).map(drop),
@@ -153,17 +198,20 @@ impl AsyncWrite for ReconnectingPort {
         cx: &mut Context<'_>,
         buf: &[u8],
     ) -> Poll<io::Result<usize>> {
-        let result = ready!(self.link.poll_side(cx, Side::Write, Poll::Pending, |cx, session| {
-            session.drain = None;
-            when_ready(|| session.port.poll_write_ready(cx), || session.port.try_write(buf))
-        }));
+        let state = self.link.state();
+        let result =
+            ready!(self.link.poll_side(state, cx, Side::Write, Poll::Pending, |cx, session| {
+                session.drain = None;
+                when_ready(|| session.port.poll_write_ready(cx), || session.port.try_write(buf))
+            }));
         self.unflushed = result.is_ok();
         Poll::Ready(result)
     }
 
     fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        let state = self.link.state();
         let result =
-            ready!(self.link.poll_side(cx, Side::Write, Poll::Ready(()), |cx, session| {
+            ready!(self.link.poll_side(state, cx, Side::Write, Poll::Ready(()), |cx, session| {
                 let port = session.port.clone();
                 let drain = session
                     .drain

@@ -1,40 +1,57 @@
-//! The options, and the task that opens the port again and again.
+//! Opening a port again and again.
 
-use std::future::poll_fn;
-use std::io::{self, ErrorKind};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
-use std::{fmt, mem};
+use std::{fmt, io};
 
-use tokio::runtime::Handle;
-use tokio::time::{Instant, sleep};
-
-use super::link::Link;
-use super::{BoxFuture, ReconnectingPort};
+use super::retry::{Backoff, History};
+use super::{BoxFuture, ReconnectingPort, copy};
 use crate::discovery::Selector;
-use crate::{Builder, Error, SerialPort};
+use crate::{Builder, SerialPort};
 
-type Init = Box<dyn Fn(SerialPort) -> BoxFuture<io::Result<SerialPort>> + Send + Sync>;
+type Attempt = BoxFuture<io::Result<SerialPort>>;
+type Init = Arc<dyn Fn(SerialPort) -> Attempt + Send + Sync>;
 
-/// Options for a [`ReconnectingPort`].
-#[must_use = "nothing is opened until `start` is called"]
+/// Opens a port each time that its device is there.
+///
+/// [`connect`](Self::connect) gives a plain [`SerialPort`] for each such time.
+/// [`start`](Self::start) joins them into one stream instead.
+///
+/// # Giving up
+///
+/// It gives up only if the port has never opened, and the same `Unsupported` or `InvalidInput`
+/// error has lasted 5 seconds: settings that the driver refuses, say, or a selector that matches
+/// several ports. All else is retried for ever, `PermissionDenied` too, since a new node gets its
+/// permissions late. [`last_error`](Self::last_error) says why it waits, and so does a tracing
+/// event at the warn level whenever the reason changes.
+#[must_use = "nothing is opened until `connect` or `start` is called"]
 pub struct Reconnector {
-    selector: Selector,
+    selector: Result<Selector, Arc<io::Error>>,
     options: Builder,
-    first_pause: Duration,
-    longest_pause: Duration,
     init: Option<Init>,
+    backoff: Backoff,
+    history: History,
+    /// Kept here to outlast a cancelled `connect`. The mutex only makes it `Sync`.
+    attempt: Mutex<Option<Attempt>>,
 }
 
 impl Reconnector {
-    /// Prepares to open `port`, a path or a selector, with `options` every time.
-    pub fn new(port: impl Into<Selector>, options: &Builder) -> Self {
+    /// Prepares to open `port` with `options` every time.
+    ///
+    /// `port` is a path, a [`Selector`], or a string in a selector's text form. A string that
+    /// cannot be parsed makes `connect` and `start` fail at once.
+    pub fn new(
+        port: impl TryInto<Selector, Error: Into<Box<dyn std::error::Error + Send + Sync>>>,
+        options: &Builder,
+    ) -> Self {
+        let invalid = |error| Arc::new(io::Error::new(io::ErrorKind::InvalidInput, error));
         Self {
-            selector: port.into(),
+            selector: port.try_into().map_err(invalid),
             options: options.clone(),
-            first_pause: Duration::from_millis(25),
-            longest_pause: Duration::from_millis(500),
             init: None,
+            backoff: Backoff::new(Duration::from_millis(25), Duration::from_millis(500)),
+            history: History::default(),
+            attempt: Mutex::default(),
         }
     }
 
@@ -42,12 +59,7 @@ impl Reconnector {
     ///
     /// The default is 25 ms, up to 500 ms. No pause is shorter than 1 ms.
     pub fn backoff(self, first: Duration, longest: Duration) -> Self {
-        let longest_pause = longest.max(Duration::from_millis(1));
-        Self {
-            first_pause: first.clamp(Duration::from_millis(1), longest_pause),
-            longest_pause,
-            ..self
-        }
+        Self { backoff: Backoff::new(first, longest), ..self }
     }
 
     /// Runs `init` on the port after each open, before anyone else can read or write.
@@ -57,79 +69,113 @@ impl Reconnector {
     where
         F: Future<Output = io::Result<SerialPort>> + Send + 'static,
     {
-        Self { init: Some(Box::new(move |port| Box::pin(init(port)))), ..self }
+        Self { init: Some(Arc::new(move |port| Box::pin(init(port)))), ..self }
     }
 
-    /// Spawns the task that keeps the port open, and returns without waiting for the device.
+    /// Waits for the device, and opens it. Call it again after `BrokenPipe`.
+    ///
+    /// Drop the last port first: while it is held, a device that returns may get another name or
+    /// be found locked. Every call but the first begins with a [pause](Self::backoff), so a loop
+    /// around a device that fails at once does not spin.
+    ///
+    /// # Cancel safety
+    ///
+    /// If the future is dropped, the next call goes on where it stopped, even within
+    /// [`on_open`](Self::on_open), so it can be a branch of a busy `select!`. A port that was half
+    /// opened stays locked until then, or until the `Reconnector` is dropped.
+    ///
+    /// # Errors
+    ///
+    /// The refusal that made it [give up](Self#giving-up). Another call tries once more.
+    ///
+    /// # Panics
+    ///
+    /// If the runtime was built without I/O or without time.
+    pub async fn connect(&mut self) -> io::Result<SerialPort> {
+        self.connect_telling(|_| ()).await
+    }
+
+    /// Returns why the last attempt failed, or `None` if it succeeded or none has ended yet.
+    ///
+    /// # Examples
+    ///
+    /// Showing why it waits:
+    ///
+    /// ```no_run
+    /// # use std::time::Duration;
+    /// # async fn wait(mut reconnector: stopbit::reconnect::Reconnector) -> std::io::Result<()> {
+    /// let port = loop {
+    ///     match tokio::time::timeout(Duration::from_secs(1), reconnector.connect()).await {
+    ///         Ok(port) => break port?,
+    ///         Err(_) => eprintln!("waiting: {:?}", reconnector.last_error()),
+    ///     }
+    /// };
+    /// # Ok(())
+    /// # }
+    /// ```
+    pub fn last_error(&self) -> Option<io::Error> {
+        self.selector.as_ref().err().or(self.history.last_error()).map(copy)
+    }
+
+    /// Spawns a task that keeps the port open, and returns without waiting for the device.
     ///
     /// The runtime needs both I/O and time.
     ///
     /// # Errors
     ///
-    /// If there is no runtime.
+    /// If there is no runtime, or the port was named by a string that cannot be parsed.
     pub fn start(self) -> io::Result<ReconnectingPort> {
-        let runtime = Handle::try_current().map_err(|error| {
-            Error::from_io(io::Error::other(error)).during("start reconnecting")
-        })?;
-        let link = Arc::new(Link::new(self.selector.clone()));
-        let task = runtime.spawn(self.run(GiveUp(link.clone())));
-        Ok(ReconnectingPort::new(link, task))
+        ReconnectingPort::start(self.selector()?, self)
     }
 
-    async fn run(self, end: GiveUp) {
-        let (link, mut pause) = (&end.0, self.first_pause);
+    /// `connect`, which also tells `waiting` of each failure that it will retry.
+    pub(super) async fn connect_telling(
+        &mut self,
+        waiting: impl Fn(Arc<io::Error>),
+    ) -> io::Result<SerialPort> {
+        let selector = self.selector()?;
         loop {
-            match self.open().await {
+            self.backoff.wait().await;
+            let error = match self.try_once(&selector).await {
                 Ok(port) => {
-                    tracing::info!(port = %self.selector, path = %port.path().display(), "connected");
-                    let opened = Instant::now();
-                    link.begin(port);
-                    poll_fn(|cx| link.poll_end(cx)).await;
-                    // A port that drops out as soon as it is opened keeps its long pause.
-                    if opened.elapsed() > self.longest_pause {
-                        pause = self.first_pause;
-                    }
+                    tracing::info!(port = %selector, path = %port.path().display(), "connected");
+                    self.backoff.opened();
+                    self.history.opened();
+                    return Ok(port);
                 }
-                Err(error) => {
-                    let incurable =
-                        matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::InvalidInput);
-                    let error = Arc::new(error);
-                    let mut state = link.state();
-                    let last = state.error.replace(error.clone());
-                    state.given_up |= incurable;
-                    drop(state);
-                    if incurable {
-                        return tracing::error!(port = %self.selector, %error, "giving up");
-                    } else if last.is_none_or(|last| last.kind() != error.kind()) {
-                        tracing::warn!(port = %self.selector, %error, "waiting");
-                    }
-                }
+                Err(error) => Arc::new(error),
+            };
+            self.backoff.begin_pause();
+            if self.history.failed(error.clone()) {
+                tracing::warn!(port = %selector, %error, "waiting");
+            } else if self.history.is_hopeless() {
+                tracing::error!(port = %selector, %error, "giving up");
+                return Err(copy(&error));
             }
-            let next = pause.saturating_mul(2).min(self.longest_pause);
-            sleep(mem::replace(&mut pause, next)).await;
+            waiting(error);
         }
     }
 
-    async fn open(&self) -> io::Result<SerialPort> {
-        let port = self.options.open(self.selector.find().await?).await?;
-        match &self.init {
-            Some(init) => init(port).await,
-            None => Ok(port),
-        }
+    fn selector(&self) -> io::Result<Selector> {
+        self.selector.as_ref().cloned().map_err(copy)
+    }
+
+    async fn try_once(&mut self, selector: &Selector) -> io::Result<SerialPort> {
+        let attempt = self.attempt.get_mut().unwrap_or_else(PoisonError::into_inner);
+        let begin = || -> Attempt {
+            Box::pin(open(selector.clone(), self.options.clone(), self.init.clone()))
+        };
+        let result = attempt.get_or_insert_with(begin).await;
+        *attempt = None;
+        result
     }
 }
 
-/// However the task ends, even by a panic in `on_open`, nobody is left waiting for it.
-struct GiveUp(Arc<Link>);
-
-impl Drop for GiveUp {
-    fn drop(&mut self) {
-        self.0.update(|state| {
-            if !mem::replace(&mut state.given_up, true) {
-                let error = Error::new(ErrorKind::Other, "its task has panicked or been shut down");
-                state.error = Some(Arc::new(error.during("reconnect").into()));
-            }
-        });
+async fn open(selector: Selector, options: Builder, init: Option<Init>) -> io::Result<SerialPort> {
+    let port = options.open(selector.find().await?).await?;
+    match init {
+        Some(init) => init(port).await,
+        None => Ok(port),
     }
 }
 

@@ -1,0 +1,88 @@
+//! When to try again, and when to give up.
+
+use std::io::{self, ErrorKind};
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::time::{Instant, sleep};
+
+/// How long a port that has never opened must be refused in one way.
+const PATIENCE: Duration = Duration::from_secs(5);
+
+/// The pauses between attempts.
+pub(super) struct Backoff {
+    first: Duration,
+    longest: Duration,
+    next: Duration,
+    /// When the pause in hand began, and its length.
+    pause: Option<(Instant, Duration)>,
+    opened: Option<Instant>,
+}
+
+impl Backoff {
+    pub(super) fn new(first: Duration, longest: Duration) -> Self {
+        let shortest = Duration::from_millis(1);
+        let longest = longest.max(shortest);
+        let first = first.clamp(shortest, longest);
+        Self { first, longest, next: first, pause: None, opened: None }
+    }
+
+    pub(super) fn opened(&mut self) {
+        (self.pause, self.opened) = (None, Some(Instant::now()));
+    }
+
+    pub(super) fn begin_pause(&mut self) {
+        self.pause = Some((Instant::now(), self.next));
+        self.next = self.next.saturating_mul(2).min(self.longest);
+    }
+
+    /// Waits until the next attempt is due. If it is dropped, the next call waits for the rest.
+    pub(super) async fn wait(&mut self) {
+        if let Some(opened) = self.opened.take() {
+            // A port that drops out as soon as it is opened keeps its long pause.
+            if opened.elapsed() > self.longest {
+                self.next = self.first;
+            }
+            self.begin_pause();
+        }
+        if let Some((began, length)) = self.pause {
+            sleep(length.saturating_sub(began.elapsed())).await;
+            self.pause = None;
+        }
+    }
+}
+
+/// How the attempts have gone.
+#[derive(Default)]
+pub(super) struct History {
+    has_opened: bool,
+    /// The last attempt's error, and since when every attempt has ended like it.
+    failure: Option<(Arc<io::Error>, Instant)>,
+}
+
+impl History {
+    pub(super) fn opened(&mut self) {
+        *self = Self { has_opened: true, failure: None };
+    }
+
+    /// Returns whether `error` differs from the last.
+    pub(super) fn failed(&mut self, error: Arc<io::Error>) -> bool {
+        let same = self.failure.take().filter(|(last, _)| {
+            last.kind() == error.kind() && last.to_string() == error.to_string()
+        });
+        self.failure = Some((error, same.as_ref().map_or_else(Instant::now, |&(_, since)| since)));
+        same.is_none()
+    }
+
+    pub(super) fn last_error(&self) -> Option<&Arc<io::Error>> {
+        self.failure.as_ref().map(|(error, _)| error)
+    }
+
+    pub(super) fn is_hopeless(&self) -> bool {
+        let lasting_refusal = self.failure.as_ref().is_some_and(|(error, since)| {
+            matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::InvalidInput)
+                && since.elapsed() >= PATIENCE
+        });
+        lasting_refusal && !self.has_opened
+    }
+}
