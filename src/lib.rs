@@ -58,49 +58,25 @@ pub mod discovery;
 pub mod reconnect;
 
 #[cfg(unix)]
+mod backend;
+#[cfg(unix)]
 mod builder;
-#[cfg(unix)]
-mod control;
-#[cfg(unix)]
-mod device;
 #[cfg(unix)]
 mod error;
 #[cfg(unix)]
-mod marks;
-#[cfg(unix)]
 mod port;
 #[cfg(unix)]
-mod pty;
-#[cfg(unix)]
-mod rs485;
-#[cfg(unix)]
-mod settings;
-#[cfg(unix)]
-mod status;
-#[cfg(all(unix, feature = "serde"))]
-mod stored;
-#[cfg(unix)]
-mod sys;
-#[cfg(unix)]
-mod termios;
-#[cfg(unix)]
-mod tty;
+mod value;
 #[cfg(unix)]
 mod worker;
 
 #[cfg(unix)]
 pub use self::{
+    backend::unix::{Event, Pty, Termios, Tty},
     builder::Builder,
-    control::{Action, Queue, When},
     error::Error,
-    marks::Event,
     port::{OwnedReadHalf, OwnedWriteHalf, ReadHalf, ReuniteError, SerialPort, WriteHalf},
-    pty::Pty,
-    rs485::Rs485,
-    settings::{DataBits, OnBreak, OnError, Parity, Settings, StopBits, XonXoff},
-    status::{Counters, Line, ModemLines},
-    termios::Termios,
-    tty::Tty,
+    value::*,
 };
 
 /// The manual's code is compiled and run as tests.

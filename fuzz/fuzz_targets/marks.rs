@@ -2,7 +2,7 @@
 
 #![no_main]
 
-#[path = "../../src/marks.rs"]
+#[path = "../../src/backend/unix/marks.rs"]
 mod marks;
 
 use marks::{Event, MarkDecoder};

@@ -7,8 +7,9 @@ use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use super::{PortInfo, call_out, sysfs};
+use crate::Error;
+use crate::backend::unix::sys;
 use crate::worker::{Reply, Worker};
-use crate::{Error, sys};
 
 /// Where to look.
 #[derive(Clone, Debug)]

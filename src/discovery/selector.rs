@@ -96,7 +96,7 @@ impl Selector {
     pub async fn find(&self) -> io::Result<PathBuf> {
         let found = match self {
             Self::Path(path) => return Ok(path.clone()),
-            _ if crate::sys::SYSFS.is_none() => {
+            _ if crate::backend::unix::sys::SYSFS.is_none() => {
                 Err(Error::unsupported("USB ids are known only on Linux"))
             }
             _ => self.choose(super::list().await?),

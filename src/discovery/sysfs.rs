@@ -5,7 +5,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use super::{PortInfo, UsbInfo};
-use crate::sys::Fault;
+use crate::backend::unix::sys::Fault;
 
 /// The name under `/dev`. sysfs writes a slash as an exclamation mark.
 pub(super) fn node_name(entry: &Path) -> String {

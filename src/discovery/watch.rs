@@ -10,7 +10,7 @@ use futures_core::Stream;
 
 use super::PortInfo;
 use super::scan::{Found, Roots, explain};
-use crate::sys::FolderWatch;
+use crate::backend::unix::sys::FolderWatch;
 use crate::worker::Reply;
 
 /// A port has come or gone.

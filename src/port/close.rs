@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::SerialPort;
 use super::wait::after;
 use crate::Error;
-use crate::sys::Timer;
+use crate::backend::unix::sys::Timer;
 
 /// The least time that close(2) is given, even when the grace has run out.
 const LEAST_FOR_CLOSE: Duration = Duration::from_millis(500);

@@ -3,7 +3,7 @@
 use std::io;
 
 use super::SerialPort;
-use crate::device::Device;
+use crate::backend::unix::device::Device;
 use crate::{Queue, Settings, Termios, When};
 
 impl SerialPort {

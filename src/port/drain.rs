@@ -14,8 +14,8 @@ use std::time::{Duration, Instant};
 use tokio::task::coop;
 
 use super::SerialPort;
-use crate::device::Device;
-use crate::sys::{Kind, Timer};
+use crate::backend::unix::device::Device;
+use crate::backend::unix::sys::{Kind, Timer};
 use crate::worker::Reply;
 
 /// A drain that has had to wait, if there is one.

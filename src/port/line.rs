@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use super::SerialPort;
 use super::wait::{after, race};
-use crate::device::Device;
-use crate::sys::Timer;
+use crate::backend::unix::device::Device;
+use crate::backend::unix::sys::Timer;
 use crate::{Action, Queue, XonXoff};
 
 impl SerialPort {

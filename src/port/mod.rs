@@ -23,8 +23,9 @@ use tokio::io::unix::AsyncFd;
 use tokio::sync::Mutex;
 
 pub use self::split::{OwnedReadHalf, OwnedWriteHalf, ReadHalf, ReuniteError, WriteHalf};
-use crate::device::Device;
-use crate::{Builder, Error, Tty, sys};
+use crate::backend::unix::device::Device;
+use crate::backend::unix::sys;
+use crate::{Builder, Error, Tty};
 
 /// An open serial port.
 ///

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use super::SerialPort;
 use super::wait::after;
-use crate::device::Device;
-use crate::sys::{self, Timer};
+use crate::backend::unix::device::Device;
+use crate::backend::unix::sys::{self, Timer};
 use crate::{Counters, Error, ModemLines, Rs485};
 
 /// How often `modem_change` looks. TIOCMIWAIT would not need to, but only a signal can end it.

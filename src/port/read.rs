@@ -10,7 +10,7 @@ use tokio::io::{AsyncRead, ReadBuf};
 use super::SerialPort;
 use super::ready::Attempt;
 use crate::Event;
-use crate::device::{Device, Direction::Read, Received, Stop};
+use crate::backend::unix::device::{Device, Direction::Read, Received, Stop};
 
 fn plain(received: Result<Received, Stop>) -> Attempt<usize> {
     let (event, emptied) = received?;

@@ -9,8 +9,8 @@ use tokio::task::coop;
 
 use super::SerialPort;
 use super::wait::race;
-use crate::device::{self, Direction, Stop};
-use crate::sys;
+use crate::backend::unix::device::{self, Direction, Stop};
+use crate::backend::unix::sys;
 
 /// A try at a read or write. Success comes with whether another would find the kernel empty.
 pub(super) type Attempt<T> = Result<(T, bool), Stop>;

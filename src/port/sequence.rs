@@ -7,7 +7,7 @@ use tokio::sync::MutexGuard;
 use tokio::task::coop;
 
 use super::SerialPort;
-use crate::device::{Device, WriteHold};
+use crate::backend::unix::device::{Device, WriteHold};
 
 impl SerialPort {
     /// Waits for all earlier control calls to have been started.

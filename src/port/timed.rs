@@ -7,8 +7,8 @@ use bytes::BufMut;
 
 use super::SerialPort;
 use super::wait::after;
-use crate::device::Direction;
-use crate::sys::Timer;
+use crate::backend::unix::device::Direction;
+use crate::backend::unix::sys::Timer;
 use crate::{Error, Event};
 
 impl SerialPort {

@@ -6,7 +6,7 @@ use std::pin::pin;
 use std::task::Poll;
 use std::time::{Duration, Instant};
 
-use crate::sys::Timer;
+use crate::backend::unix::sys::Timer;
 
 /// The instant `duration` from now. Anything beyond thirty years is as good as never.
 pub(super) fn after(duration: Duration) -> Instant {

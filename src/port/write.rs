@@ -5,7 +5,7 @@ use std::task::{Context, Poll};
 
 use super::SerialPort;
 use super::ready::Attempt;
-use crate::device::{Device, Direction::Write};
+use crate::backend::unix::device::{Device, Direction::Write};
 
 impl SerialPort {
     /// Waits for room and queues as much of `buf` as fits. Any number of tasks may do so at once.

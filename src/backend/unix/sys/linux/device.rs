@@ -13,10 +13,10 @@ use nix::request_code_read;
 use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
 
-use crate::sys::Kind;
-use crate::sys::errno::retry;
-use crate::sys::ioctl::requests;
-use crate::sys::rules::{Major, linux_major};
+use crate::backend::unix::sys::Kind;
+use crate::backend::unix::sys::errno::retry;
+use crate::backend::unix::sys::ioctl::requests;
+use crate::backend::unix::sys::rules::{Major, linux_major};
 
 // Android's libc bindings lack these.
 requests! {
@@ -40,7 +40,7 @@ pub(crate) fn kind(fd: BorrowedFd<'_>) -> Kind {
     }
 }
 
-pub(in crate::sys) fn is_exclusive(fd: BorrowedFd<'_>) -> bool {
+pub(in crate::backend::unix::sys) fn is_exclusive(fd: BorrowedFd<'_>) -> bool {
     TIOCGEXCL.get(fd).is_ok_and(|flag| flag != 0)
 }
 
@@ -72,14 +72,14 @@ impl HangUpWatch {
 }
 
 /// Emptying a pty's output makes room and tells nobody. Any write ends by waking the writers.
-pub(in crate::sys) fn wake_writers(fd: BorrowedFd<'_>) {
-    let _ = crate::sys::write(fd, &[]);
+pub(in crate::backend::unix::sys) fn wake_writers(fd: BorrowedFd<'_>) {
+    let _ = crate::backend::unix::sys::write(fd, &[]);
 }
 
-pub(in crate::sys) fn open_master() -> io::Result<PtyMaster> {
+pub(in crate::backend::unix::sys) fn open_master() -> io::Result<PtyMaster> {
     retry(|| pty::posix_openpt(OFlag::O_RDWR | OFlag::O_NOCTTY | OFlag::O_CLOEXEC))
 }
 
-pub(in crate::sys) fn slave_path(master: &PtyMaster) -> io::Result<PathBuf> {
+pub(in crate::backend::unix::sys) fn slave_path(master: &PtyMaster) -> io::Result<PathBuf> {
     Ok(pty::ptsname_r(master)?.into())
 }

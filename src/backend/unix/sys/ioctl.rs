@@ -41,9 +41,9 @@ macro_rules! requests {
     ($($name:ident: $argument:ty = $code:expr;)*) => {$(
         // The C libraries disagree on the type of a code.
         #[allow(clippy::unnecessary_cast)]
-        const $name: $crate::sys::ioctl::Request<$argument> =
+        const $name: $crate::backend::unix::sys::ioctl::Request<$argument> =
             // SAFETY: the declaration pairs the code with its type.
-            unsafe { $crate::sys::ioctl::Request::new($code as u32) };
+            unsafe { $crate::backend::unix::sys::ioctl::Request::new($code as u32) };
     )*};
 }
 pub(super) use requests;

@@ -1,8 +1,8 @@
 //! The raw terminal attributes, for what [`Settings`](crate::Settings) does not cover.
 
 use crate::Error;
-use crate::settings::{check_speed, refused};
-use crate::sys::{self, Flags};
+use crate::backend::unix::sys::{self, Flags};
+use crate::value::settings::{check_speed, refused};
 
 /// A terminal's raw flag words and control characters.
 ///

@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use super::Device;
-use crate::sys;
+use crate::backend::unix::sys;
 use crate::worker::Worker;
 use crate::{Action, Builder, Queue};
 

@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use nix::libc::{c_int, c_uint, c_ulong, c_ushort};
 
-use crate::sys::ioctl::requests;
-use crate::sys::rules;
+use crate::backend::unix::sys::ioctl::requests;
+use crate::backend::unix::sys::rules;
 use crate::{Counters, Rs485};
 
 /// Android's libc bindings lack these, and all of its architectures use the generic numbers.
@@ -68,7 +68,7 @@ pub(crate) fn counters(fd: BorrowedFd<'_>) -> io::Result<Counters> {
     })
 }
 
-pub(in crate::sys) fn modem_edges(fd: BorrowedFd<'_>) -> [u32; 4] {
+pub(in crate::backend::unix::sys) fn modem_edges(fd: BorrowedFd<'_>) -> [u32; 4] {
     let counts = TIOCGICOUNT.get(fd).unwrap_or_default();
     [counts.cts, counts.dsr, counts.dcd, counts.rng]
 }

@@ -10,7 +10,8 @@ use std::task::{Context, Poll};
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
-use crate::{Error, SerialPort, Settings, Tty, sys};
+use crate::backend::unix::sys;
+use crate::{Error, SerialPort, Settings, Tty};
 
 /// A pretend device, with a [path](Self::path) that other code or programs can open as a port.
 ///

@@ -15,9 +15,9 @@ use nix::pty::{self, PtyMaster};
 use tokio::io::unix::AsyncFd;
 use tokio::time::{Interval, MissedTickBehavior};
 
-use crate::sys::errno::retry;
-use crate::sys::ioctl::requests;
-use crate::sys::{Kind, rules};
+use crate::backend::unix::sys::errno::retry;
+use crate::backend::unix::sys::ioctl::requests;
+use crate::backend::unix::sys::{Kind, rules};
 
 #[cfg(target_os = "macos")]
 requests! {
@@ -30,7 +30,7 @@ requests! {
 
 /// Fails on anything but a master. Unlike `ptsname`, this shares no buffer with other threads.
 #[cfg(target_os = "macos")]
-pub(in crate::sys) fn slave_path(master: &impl AsFd) -> io::Result<PathBuf> {
+pub(in crate::backend::unix::sys) fn slave_path(master: &impl AsFd) -> io::Result<PathBuf> {
     let name = TIOCPTYGNAME.call(master.as_fd(), [0; 128])?;
     let name = std::ffi::CStr::from_bytes_until_nul(&name).map_err(io::Error::other)?;
     Ok(name.to_string_lossy().into_owned().into())
@@ -38,11 +38,11 @@ pub(in crate::sys) fn slave_path(master: &impl AsFd) -> io::Result<PathBuf> {
 
 /// Fails on anything but a master. Unlike `ptsname`, this shares no buffer with other threads.
 #[cfg(target_os = "freebsd")]
-pub(in crate::sys) fn slave_path(master: &impl AsFd) -> io::Result<PathBuf> {
+pub(in crate::backend::unix::sys) fn slave_path(master: &impl AsFd) -> io::Result<PathBuf> {
     Ok(format!("/dev/pts/{}", TIOCGPTN.get(master.as_fd())?).into())
 }
 
-pub(in crate::sys) fn open_master() -> io::Result<PtyMaster> {
+pub(in crate::backend::unix::sys) fn open_master() -> io::Result<PtyMaster> {
     // macOS does not promise to honour O_CLOEXEC here.
     let master = retry(|| pty::posix_openpt(OFlag::O_RDWR | OFlag::O_NOCTTY))?;
     retry(|| fcntl(&master, FcntlArg::F_SETFD(FdFlag::FD_CLOEXEC)))?;
@@ -67,7 +67,7 @@ pub(crate) fn hung_up(fd: BorrowedFd<'_>) -> bool {
     let mut fds = [PollFd::new(fd, PollFlags::POLLIN)];
     let polled = retry(|| poll(&mut fds, PollTimeout::ZERO)).ok().and(fds[0].revents());
     polled.is_some_and(|events| events.contains(PollFlags::POLLHUP))
-        || crate::sys::output_queued(fd).is_err()
+        || crate::backend::unix::sys::output_queued(fd).is_err()
 }
 
 /// Waits for a hang-up, and leaves read and write readiness alone.

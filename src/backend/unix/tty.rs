@@ -9,7 +9,7 @@ use std::sync::Arc;
 use mio::unix::SourceFd;
 use mio::{Interest, Registry, Token};
 
-use crate::device::{Device, Received, Stop};
+use crate::backend::unix::device::{Device, Received, Stop};
 use crate::worker::{Reply, Worker};
 use crate::{Builder, Error, Event, ModemLines, Queue, Settings};
 

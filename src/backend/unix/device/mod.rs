@@ -21,8 +21,8 @@ use tokio::sync::Notify;
 
 pub(crate) use self::gate::{Direction, Stop, WriteHold};
 pub(crate) use self::read::Received;
+use crate::backend::unix::sys::{self, Fault, InputMode, Kind};
 use crate::builder::Policy;
-use crate::sys::{self, Fault, InputMode, Kind};
 use crate::worker::{Reply, Worker, lock};
 use crate::{Error, Settings, Termios};
 

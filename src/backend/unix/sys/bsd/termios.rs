@@ -8,9 +8,9 @@ use nix::errno::Errno;
 use nix::libc::{self, NCCS, speed_t};
 
 use crate::Termios;
-use crate::sys::errno::retry;
-use crate::sys::ioctl::requests;
-use crate::sys::{Kind, rules};
+use crate::backend::unix::sys::errno::retry;
+use crate::backend::unix::sys::ioctl::requests;
+use crate::backend::unix::sys::{Kind, rules};
 
 requests! {
     IOSSIOSPEED: speed_t = nix::request_code_write!(b'T', 2, size_of::<speed_t>());

@@ -3,9 +3,9 @@
 use std::io;
 use std::os::fd::BorrowedFd;
 
-use crate::sys::Kind;
-use crate::sys::ioctl::requests;
-use crate::sys::rules::SpeedCodes;
+use crate::backend::unix::sys::Kind;
+use crate::backend::unix::sys::ioctl::requests;
+use crate::backend::unix::sys::rules::SpeedCodes;
 use crate::{Error, Termios};
 
 #[cfg(any(target_arch = "sparc", target_arch = "sparc64"))]

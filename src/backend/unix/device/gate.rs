@@ -10,8 +10,9 @@ use std::sync::Arc;
 use std::task::{Context, Poll, Waker};
 
 use super::Device;
+use crate::Termios;
+use crate::backend::unix::sys;
 use crate::worker::lock;
-use crate::{Termios, sys};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Direction {

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use crate::Error;
-use crate::settings::refused;
+use crate::value::settings::refused;
 
 /// How a driver switches an RS-485 transceiver between sending and receiving.
 ///

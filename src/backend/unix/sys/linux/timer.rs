@@ -37,7 +37,10 @@ impl Timer {
                 empty => {
                     let flags = TimerFlags::TFD_NONBLOCK | TimerFlags::TFD_CLOEXEC;
                     let timer = TimerFd::new(ClockId::CLOCK_MONOTONIC, flags)?;
-                    empty.insert(crate::sys::register(timer.into(), Interest::READABLE)?)
+                    empty.insert(crate::backend::unix::sys::register(
+                        timer.into(),
+                        Interest::READABLE,
+                    )?)
                 }
             };
             // Arming also forgets the last expiry, so the descriptor never needs a read.

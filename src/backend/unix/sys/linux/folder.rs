@@ -9,7 +9,7 @@ use nix::sys::inotify::{AddWatchFlags, InitFlags, Inotify};
 use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
 
-use crate::sys;
+use crate::backend::unix::sys;
 
 pub(crate) const SYSFS: Option<&str> = Some("/sys");
 

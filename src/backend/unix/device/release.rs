@@ -12,7 +12,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use super::Device;
-use crate::sys::{self, Kind};
+use crate::backend::unix::sys::{self, Kind};
 use crate::worker::{self, Reply};
 use crate::{Action, Queue, Termios, XonXoff};
 

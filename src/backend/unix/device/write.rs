@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::{Device, Direction, Stop};
 use crate::Action;
-use crate::sys::{self, Kind};
+use crate::backend::unix::sys::{self, Kind};
 use crate::worker::Reply;
 
 impl Device {

@@ -4,8 +4,8 @@ use std::io;
 use std::time::Duration;
 
 use super::Device;
-use crate::settings::{check_speed, refused};
-use crate::sys::{self, Kind};
+use crate::backend::unix::sys::{self, Kind};
+use crate::value::settings::{check_speed, refused};
 use crate::{Action, Error, ModemLines, Queue, Rs485, Settings, Termios};
 
 impl Device {

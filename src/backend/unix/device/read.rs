@@ -7,8 +7,8 @@ use std::task::{Context, Poll, Waker};
 use bytes::BufMut;
 
 use super::{Device, Direction, State, Stop, hung_up};
-use crate::marks::MarkDecoder;
-use crate::sys::{self, InputMode};
+use crate::backend::unix::marks::MarkDecoder;
+use crate::backend::unix::sys::{self, InputMode};
 use crate::{Error, Event};
 
 /// A read this large is part of a stream, where the next read is likely to find more.

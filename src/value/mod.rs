@@ -1,0 +1,13 @@
+//! Settings, controls and status as plain values. Nothing here does I/O.
+
+mod control;
+mod rs485;
+pub(crate) mod settings;
+mod status;
+#[cfg(feature = "serde")]
+mod stored;
+
+pub use self::control::{Action, Queue, When};
+pub use self::rs485::Rs485;
+pub use self::settings::{DataBits, OnBreak, OnError, Parity, Settings, StopBits, XonXoff};
+pub use self::status::{Counters, Line, ModemLines};
