@@ -1,0 +1,22 @@
+//! The contract, on every rig that needs nothing outside this process.
+
+#[path = "../common/mod.rs"]
+mod common;
+#[cfg(unix)]
+mod pty;
+mod suite;
+
+use std::process::ExitCode;
+use std::sync::Arc;
+
+use libtest_mimic::Arguments;
+
+use crate::suite::Rig;
+
+fn main() -> ExitCode {
+    let rigs: Vec<Arc<dyn Rig>> = vec![
+        #[cfg(unix)]
+        Arc::new(pty::Ptys),
+    ];
+    suite::run(Arguments::from_args(), rigs.into_iter().flat_map(suite::trials).collect())
+}
