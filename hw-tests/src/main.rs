@@ -1,23 +1,31 @@
-//! One suite of tests, for any rig that connects two serial ports. Start it with `hw-tests/run`.
+//! The contract suite and the tests of Linux's drivers, on any rig that connects two serial ports.
+//! Start it with `hw-tests/run`.
+
+// Elsewhere there is only the contract suite on adapters, which leaves some of a rig unused.
+#![cfg_attr(not(target_os = "linux"), allow(dead_code))]
 
 #[path = "../../tests/common/mod.rs"]
 mod common;
+#[path = "../../tests/contract/suite/mod.rs"]
+mod contract;
+mod device;
+#[cfg(target_os = "linux")]
 mod qemu;
 mod rig;
+#[cfg(target_os = "linux")]
 mod socat;
+#[cfg(target_os = "linux")]
 mod suite;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
-use std::sync::{Arc, mpsc};
-use std::thread;
-use std::time::Duration;
+use std::sync::Arc;
 
 use clap::{Parser, Subcommand};
-use libtest_mimic::{Arguments, Completion, Failed, Trial};
+use libtest_mimic::Arguments;
 
+use crate::device::UnderContract;
 use crate::rig::{Can, Rig};
-use crate::suite::Test;
 
 #[derive(Parser)]
 #[command(bin_name = "hw-tests/run")]
@@ -32,12 +40,14 @@ struct Args {
 #[derive(Subcommand)]
 enum Choice {
     /// A virtual pair
+    #[cfg(target_os = "linux")]
     Socat {
         /// A Python that has pymodbus and pyserial
         #[arg(long)]
         python: PathBuf,
     },
     /// The emulated devices. This works only inside the VM
+    #[cfg(target_os = "linux")]
     Vm,
     /// Two adapters on a null-modem cable, or one with a loopback plug
     Adapters {
@@ -51,43 +61,24 @@ enum Choice {
 
 fn main() -> ExitCode {
     let args = Args::parse();
-    let mut harness = Arguments::from_iter([String::new()].into_iter().chain(args.harness));
-    harness.test_threads = Some(1);
+    let harness = Arguments::from_iter([String::new()].into_iter().chain(args.harness));
     let rigs = match args.rig {
+        #[cfg(target_os = "linux")]
         Choice::Socat { python } => vec![socat::rig(python)],
+        #[cfg(target_os = "linux")]
         Choice::Vm => qemu::rigs(),
         Choice::Adapters { port_a, port_b, without } => {
             vec![Rig::adapters(port_a, port_b, &without)]
         }
     };
     let rigs = Vec::from_iter(rigs.into_iter().map(Arc::new));
-    let trials = rigs.iter().flat_map(|rig| {
-        suite::all().map(|test| {
-            let rig = rig.clone();
-            Trial::ignorable_test(format!("{}::{}", rig.name, test.name), move || run(rig, test))
-        })
-    });
-    let conclusion = libtest_mimic::run(&harness, trials.collect());
+    let mut trials = Vec::new();
+    for rig in &rigs {
+        trials.extend(contract::trials(Arc::new(UnderContract(rig.clone()))));
+        #[cfg(target_os = "linux")]
+        trials.extend(suite::trials(rig.clone()));
+    }
+    let status = contract::run(harness, trials);
     rigs.iter().flat_map(|rig| &rig.hands).for_each(|hands| hands.tear_down());
-    conclusion.exit_code()
-}
-
-/// Runs a test on a single-threaded runtime of its own, and waits for that to shut down too.
-fn run(rig: Arc<Rig>, test: &'static Test) -> Result<Completion, Failed> {
-    if let Some(lack) = test.needs.iter().find(|&&need| !rig.can(need)) {
-        return Ok(Completion::ignored_with(format!(
-            "skipped: the rig cannot {}",
-            lack.describe()
-        )));
-    }
-    let (done, finished) = mpsc::channel();
-    thread::spawn(move || {
-        (test.run)(&rig);
-        done.send(())
-    });
-    match finished.recv_timeout(Duration::from_secs(90)) {
-        Ok(()) => Ok(Completion::Completed),
-        Err(mpsc::RecvTimeoutError::Timeout) => Err("it hung".into()),
-        Err(mpsc::RecvTimeoutError::Disconnected) => Err("it panicked, as shown above".into()),
-    }
+    status
 }

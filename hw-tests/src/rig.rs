@@ -6,7 +6,7 @@ use clap::ValueEnum;
 use stopbit::discovery::Selector;
 use stopbit::{Builder, SerialPort};
 
-use crate::common::{DEADLINE, ms};
+use crate::common::{DEADLINE, ms, soon};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub enum Can {
@@ -18,6 +18,8 @@ pub enum Can {
     Carrier,
     /// Parity errors
     Parity,
+    /// Bytes that take their time on the line
+    Pace,
     #[value(skip)]
     Pair,
     #[value(skip)]
@@ -39,21 +41,22 @@ pub enum Can {
 }
 
 impl Can {
-    pub fn describe(self) -> &'static str {
+    fn lack(self) -> &'static str {
         match self {
-            Self::Lines => "loop modem lines",
-            Self::Breaks => "carry breaks",
-            Self::Carrier => "drop the carrier",
-            Self::Parity => "carry parity",
-            Self::Pair => "open its two ends apart",
-            Self::Driver => "show a serial driver",
-            Self::Stall => "stall on XOFF",
-            Self::Clog => "hold output back while the far end does not read",
-            Self::Unplug => "unplug",
-            Self::Usb => "name a USB device",
-            Self::Known => "say what its driver must accept",
-            Self::Trace => "show what the chip is given",
-            Self::Python => "run Python",
+            Self::Lines => "the rig cannot loop modem lines",
+            Self::Breaks => "the rig cannot carry breaks",
+            Self::Carrier => "the rig cannot drop the carrier",
+            Self::Parity => "the rig cannot carry parity",
+            Self::Pace => "the rig cannot give bytes their time on the line",
+            Self::Pair => "the rig cannot open its two ends apart",
+            Self::Driver => "the rig cannot show a serial driver",
+            Self::Stall => "the rig cannot stall on XOFF",
+            Self::Clog => "the rig cannot hold output back while the far end does not read",
+            Self::Unplug => "the rig cannot unplug",
+            Self::Usb => "the rig cannot name a USB device",
+            Self::Known => "the rig cannot say what its driver must accept",
+            Self::Trace => "the rig cannot show what the chip is given",
+            Self::Python => "the rig cannot run Python",
         }
     }
 }
@@ -113,7 +116,7 @@ impl Rig {
     }
 
     pub fn adapters(a: PathBuf, b: Option<PathBuf>, without: &[Can]) -> Self {
-        let mut abilities = vec![Can::Driver, Can::Lines, Can::Breaks];
+        let mut abilities = vec![Can::Driver, Can::Lines, Can::Breaks, Can::Pace];
         abilities.extend([Can::Carrier, Can::Parity].iter().filter(|_| b.is_some()));
         abilities.retain(|ability| !without.contains(ability));
         let name = if b.is_some() { "adapters" } else { "loopback-plug" };
@@ -131,7 +134,19 @@ impl Rig {
         }
     }
 
+    /// The reason to skip a test that needs `what`, if there is one.
+    pub fn lacks(&self, what: Can) -> Option<&'static str> {
+        (!self.can(what)).then(|| what.lack())
+    }
+
+    /// The near end's path. A device that has just been plugged in is waited for.
     pub async fn path(&self) -> PathBuf {
+        let appear = async {
+            while self.can(Can::Unplug) && !self.near.find().await.is_ok_and(|path| path.exists()) {
+                tokio::time::sleep(ms(20)).await;
+            }
+        };
+        soon(appear).await;
         self.near.find().await.unwrap()
     }
 
@@ -177,5 +192,10 @@ impl Rig {
 }
 
 pub fn options(settings: &str) -> Builder {
-    SerialPort::builder().settings(settings.parse().unwrap()).hang_up_on_close(true).clone()
+    let mut options = SerialPort::builder();
+    options.settings(settings.parse().unwrap());
+    if cfg!(unix) {
+        options.hang_up_on_close(true);
+    }
+    options
 }

@@ -34,6 +34,27 @@ impl Registers {
     }
 }
 
+/// Follows the bit that holds the line in break, which is taken to start off.
+pub struct BreakBit {
+    registers: Registers,
+    bit: u32,
+    on: bool,
+}
+
+impl BreakBit {
+    pub fn follow(rig: &Rig) -> Self {
+        let bit = if rig.chip == Chip::Uart { 0x40 } else { 0x4000 };
+        Self { registers: Registers::follow(rig), bit, on: false }
+    }
+
+    pub fn is_on(&mut self) -> bool {
+        if let Some(value) = self.registers.written(FRAMING).last() {
+            self.on = value & self.bit != 0;
+        }
+        self.on
+    }
+}
+
 async fn the_chip_gets_each_framing(rig: &Rig) {
     let port = rig.open_near(&options("9600")).await;
     let mut registers = Registers::follow(rig);

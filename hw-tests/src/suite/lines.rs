@@ -12,7 +12,7 @@ use crate::common::*;
 use crate::rig::{Rig, options};
 
 /// DTR and RTS, by the kernel's own word.
-fn outputs(port: &SerialPort) -> (bool, bool) {
+pub fn outputs(port: &SerialPort) -> (bool, bool) {
     let bits = ioctl(port, libc::TIOCMGET, 0).unwrap();
     (bits & libc::TIOCM_DTR != 0, bits & libc::TIOCM_RTS != 0)
 }

@@ -1,5 +1,11 @@
-//! The tests. Each file ends with its tests' names and what they need of a rig.
+//! What the contract suite leaves out: Linux's drivers, the chips, and other programs.
+//! Each file ends with its tests' names and what they need of a rig.
 
+use std::sync::Arc;
+
+use libtest_mimic::Trial;
+
+use crate::contract::trial;
 use crate::rig::{Can, Rig};
 
 pub struct Test {
@@ -27,7 +33,10 @@ mod settings;
 mod stall;
 mod transfer;
 
-pub fn all() -> impl Iterator<Item = &'static Test> {
+pub use self::chip::BreakBit;
+pub use self::lines::outputs;
+
+pub fn trials(rig: Arc<Rig>) -> impl Iterator<Item = Trial> {
     let files = [
         transfer::TESTS,
         settings::TESTS,
@@ -38,5 +47,9 @@ pub fn all() -> impl Iterator<Item = &'static Test> {
         peers::TESTS,
         plugging::TESTS,
     ];
-    files.into_iter().flatten()
+    files.into_iter().flatten().map(move |test| {
+        let (rig, name) = (rig.clone(), format!("{}::{}", rig.name, test.name));
+        let lack = test.needs.iter().find_map(|&need| rig.lacks(need));
+        trial(name, lack, move || (test.run)(&rig))
+    })
 }

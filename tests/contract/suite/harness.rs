@@ -35,19 +35,20 @@ pub fn run(mut arguments: Arguments, trials: Vec<Trial>) -> ExitCode {
 pub fn trials(rig: Arc<dyn Rig>) -> impl Iterator<Item = Trial> {
     TOPICS.iter().copied().flatten().map(move |case| {
         let (rig, topic) = (rig.clone(), case.topic.rsplit("::").next().unwrap());
-        Trial::ignorable_test(format!("{}::{topic}::{}", rig.name(), case.name), move || match case
-            .needs
-            .iter()
-            .find_map(|&need| rig.lacks(need))
-        {
-            Some(reason) => Ok(Completion::ignored_with(format!("skipped: {reason}"))),
-            None => watched(move || run_case(&*rig, case)),
-        })
+        let name = format!("{}::{topic}::{}", rig.name(), case.name);
+        let lack = case.needs.iter().find_map(|&need| rig.lacks(need)).map(str::to_owned);
+        trial(name, lack.as_deref(), move || run_case(&*rig, case))
     })
 }
 
+/// A test that fails if it hangs, or is listed as skipped if the rig has a `lack`.
+pub fn trial(name: String, lack: Option<&str>, test: impl FnOnce() + Send + 'static) -> Trial {
+    let skipped = lack.map(|reason| Completion::ignored_with(format!("skipped: {reason}")));
+    Trial::ignorable_test(name, move || skipped.map_or_else(|| watched(test), Ok))
+}
+
 /// Runs `test` on a thread of its own, which is left behind if it hangs.
-pub fn watched(test: impl FnOnce() + Send + 'static) -> Result<Completion, Failed> {
+fn watched(test: impl FnOnce() + Send + 'static) -> Result<Completion, Failed> {
     let (done, finished) = mpsc::channel();
     thread::spawn(move || {
         test();

@@ -20,7 +20,7 @@ macro_rules! cases {
 
 mod harness;
 mod rig;
-mod steps;
+pub mod steps;
 
 mod cancelling;
 mod closing;
@@ -37,6 +37,8 @@ mod settings;
 mod tracing;
 mod transfer;
 
+#[allow(unused_imports, reason = "only hw-tests has tests of its own")]
+pub use self::harness::trial;
 pub use self::harness::{run, trials};
 pub use self::rig::{Device, End, Need, Rig};
 
