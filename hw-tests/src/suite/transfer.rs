@@ -19,13 +19,13 @@ async fn bytes_survive_chunking_and_cancellation(rig: &Rig) {
 }
 
 async fn no_wake_up_is_lost_with_two_readers_on_several_threads(rig: &Rig) {
-    let test = async {
+    let test = async || {
         let (near, far) = rig.ends().await.apart();
         let near = Arc::new(near);
         stress::wake_ups(near.clone(), far.as_ref().unwrap_or(&near), 3, 40).await;
     };
     std::thread::scope(|scope| {
-        scope.spawn(|| tokio::runtime::Runtime::new().unwrap().block_on(test));
+        scope.spawn(|| tokio::runtime::Runtime::new().unwrap().block_on(test()));
     });
 }
 
