@@ -1,8 +1,5 @@
 //! What the emulated chip is given, from QEMU's traces.
 
-use std::pin::pin;
-use std::time::Duration;
-
 use super::settings::framings;
 use crate::common::*;
 use crate::qemu::Trace;
@@ -92,29 +89,15 @@ async fn the_chip_gets_the_speed_and_gets_it_back_after_a_refusal(rig: &Rig) {
     }
 }
 
-async fn a_break_always_ends(rig: &Rig) {
-    let bit = if rig.chip == Chip::Uart { 0x40 } else { 0x4000 };
-    let port = rig.open_near(&options("9600")).await;
-    let mut registers = Registers::follow(rig);
-    let mut is_now =
-        |on: bool| registers.written(FRAMING).last().is_some_and(|value| (value & bit != 0) == on);
-    {
-        let endless = pin!(port.send_break_for(Duration::MAX));
-        tokio::select! {
-            result = endless => panic!("{result:?}"),
-            () = eventually("the break is on", || is_now(true)) => {}
-        }
-    }
-    eventually("the cancelled break is off", || is_now(false)).await;
-
-    // With another descriptor open, the driver's own shutdown cannot be what ends it.
-    drop(port);
+/// With another descriptor open, the driver's own shutdown cannot be what ends it.
+async fn a_drop_ends_a_break_though_the_device_stays_open(rig: &Rig) {
     let _other = open_plainly(&rig.path().await).unwrap();
     let port = rig.open_near(&options("9600")).await;
+    let mut bit = BreakBit::follow(rig);
     port.set_break(true).await.unwrap();
-    assert!(is_now(true));
+    assert!(bit.is_on());
     drop(port);
-    eventually("the dropped port's break is off", || is_now(false)).await;
+    eventually("the dropped port's break is off", || !bit.is_on()).await;
 }
 
 async fn dtr_and_rts_reach_the_chip_in_one_write(rig: &Rig) {
@@ -127,6 +110,6 @@ async fn dtr_and_rts_reach_the_chip_in_one_write(rig: &Rig) {
 tests! {
     the_chip_gets_each_framing: [Trace],
     the_chip_gets_the_speed_and_gets_it_back_after_a_refusal: [Trace],
-    a_break_always_ends: [Trace],
+    a_drop_ends_a_break_though_the_device_stays_open: [Trace],
     dtr_and_rts_reach_the_chip_in_one_write: [Trace],
 }

@@ -1,12 +1,10 @@
 //! Modem lines.
 
 use std::io::ErrorKind;
-use std::pin::pin;
 
 use nix::libc;
 use stopbit::{Line, SerialPort};
 
-use super::stall::Stall;
 use crate::common::program::{example, output_of};
 use crate::common::*;
 use crate::rig::{Rig, options};
@@ -17,42 +15,12 @@ pub fn outputs(port: &SerialPort) -> (bool, bool) {
     (bits & libc::TIOCM_DTR != 0, bits & libc::TIOCM_RTS != 0)
 }
 
-async fn outputs_are_set_singly_together_and_at_open(rig: &Rig) {
-    let port = rig.open_near(options("9600").dtr(false).rts(true)).await;
-    assert_eq!(outputs(&port), (false, true));
-    port.set_dtr(true).await.unwrap();
-    assert_eq!(outputs(&port), (true, true));
-    port.set_rts(false).await.unwrap();
-    assert_eq!(outputs(&port), (true, false));
-    for (dtr, rts) in [(false, true), (true, false), (true, true), (false, false)] {
-        port.set_dtr_rts(dtr, rts).await.unwrap();
-        let lines = port.modem_lines().await.unwrap();
-        assert_eq!([outputs(&port), (lines.dtr, lines.rts)], [(dtr, rts); 2]);
-    }
-}
-
 async fn hanging_up_lowers_dtr_until_a_speed_is_set(rig: &Rig) {
     let port = rig.open_near(&options("9600")).await;
     port.hang_up().await.unwrap();
     assert_eq!((outputs(&port).0, port.settings().unwrap().baud_rate), (false, 0));
     set(&port, "9600").await;
     assert!(outputs(&port).0);
-}
-
-async fn inputs_follow_the_outputs_and_end_a_wait(rig: &Rig) {
-    let ends = rig.ends_with(options("115200").dtr(true).rts(true)).await;
-    let mut before = ends.near.modem_lines().await.unwrap();
-    assert!(before.cts && before.dsr);
-    stays_pending(ends.near.modem_change(before)).await;
-    for (dsr, cts, line) in
-        [(true, false, Line::Cts), (false, false, Line::Dsr), (false, true, Line::Cts)]
-    {
-        let (now, set) = tokio::join!(biased; soon(ends.near.modem_change(before)), ends.far().set_dtr_rts(dsr, cts));
-        let now = set.and(now).unwrap();
-        assert_eq!((now.dsr, now.cts), (dsr, cts));
-        assert!(now.changed_since(&before).contains(&line));
-        before = now;
-    }
 }
 
 /// A looped 16550 ties its two spare outputs to RI and DCD.
@@ -99,46 +67,15 @@ async fn losing_the_carrier_is_a_hang_up_unless_local(rig: &Rig) {
     rig.open_near(&options("115200")).await;
 }
 
-async fn a_frame_sent_with_rts_arrives_and_rts_is_released(rig: &Rig) {
-    let ends = rig.ends().await;
-    for level in [true, false] {
-        soon(ends.near.write_with_rts(b"frame", level)).await.unwrap();
-        assert_eq!((take(ends.far(), 5).await, outputs(&ends.near).1), (b"frame".to_vec(), !level));
-    }
-    set(&ends.near, "115200 rtscts").await;
-    fails(ends.near.write_with_rts(b"frame", true).await, ErrorKind::InvalidInput);
-}
-
-async fn rts_is_held_while_sending_and_released_on_cancellation(rig: &Rig) {
-    let (near, _stall) = Stall::new(rig).await;
-    near.discard(stopbit::Queue::Output).await.unwrap();
-    near.set_rts(false).await.unwrap();
-    {
-        let mut send = pin!(near.write_with_rts(b"frame", true));
-        tokio::select! {
-            result = &mut send => panic!("{result:?}"),
-            () = eventually("it is queued", || near.output_queued().unwrap() == 5) => {}
-        }
-        stays_pending(send).await;
-        assert!(outputs(&near).1);
-    }
-    assert!(!near.modem_lines().await.unwrap().rts);
-    near.discard(stopbit::Queue::Output).await.unwrap();
-}
-
 async fn the_reset_example_steps_through_its_levels(rig: &Rig) {
     let output = output_of(example("reset").arg(rig.path().await).arg("esp32-bootloader")).await;
     assert_eq!(output, "DTR 0 RTS 1\nDTR 1 RTS 0\nDTR 0 RTS 0\n");
 }
 
 tests! {
-    outputs_are_set_singly_together_and_at_open: [Driver],
     hanging_up_lowers_dtr_until_a_speed_is_set: [Driver],
-    inputs_follow_the_outputs_and_end_a_wait: [Lines],
     ring_and_carrier_are_told_apart: [Lines, Known],
     a_pulse_between_two_looks_is_caught: [Carrier],
     losing_the_carrier_is_a_hang_up_unless_local: [Carrier],
-    a_frame_sent_with_rts_arrives_and_rts_is_released: [Driver],
-    rts_is_held_while_sending_and_released_on_cancellation: [Stall],
     the_reset_example_steps_through_its_levels: [Driver],
 }

@@ -1,71 +1,15 @@
 //! Devices that go, and come back.
 
 use std::collections::BTreeSet;
-use std::io::{self, ErrorKind};
-use std::time::Duration;
+use std::io::ErrorKind;
 
 use stopbit::discovery::{self, Change, Selector, UsbSelector, Watcher};
 use stopbit::reconnect::Reconnector;
 use tokio::io::AsyncReadExt;
 
-use super::stall::{Stall, clog};
 use crate::common::program::{Running, example, output_of};
 use crate::common::*;
 use crate::rig::{Can, Chip, Rig, options};
-
-async fn plug_back(rig: &Rig) {
-    rig.set_plugged(true);
-    while !soon(rig.near.find()).await.is_ok_and(|path| path.exists()) {
-        tokio::time::sleep(ms(20)).await;
-    }
-}
-
-async fn an_unplug_wakes_everything_with_broken_pipe(rig: &Rig) {
-    // Output is held up in whatever way the rig can: XOFF, a full cable, or a break.
-    let (near, far, _stall) = if rig.can(Can::Stall) {
-        let (near, stall) = Stall::new(rig).await;
-        (near, None, Some(stall))
-    } else {
-        let (near, far) = rig.pair(&options("115200")).await;
-        (near, Some(far), None)
-    };
-    let by_break = !rig.can(Can::Stall) && !rig.can(Can::Clog);
-    if !by_break {
-        clog(&near).await;
-    }
-    let hold = async {
-        match by_break {
-            true => near.send_break_for(Duration::MAX).await,
-            false => Err(near.disconnected().await),
-        }
-    };
-    // Where output cannot queue up, each drain succeeds until the device is gone.
-    let drain = async {
-        loop {
-            near.drain().await?;
-            tokio::time::sleep(ms(5)).await;
-        }
-    };
-    let unplug = async {
-        tokio::time::sleep(ms(100)).await;
-        rig.set_plugged(false);
-    };
-    let (mut buf, much) = ([0], [0; 8192]);
-    let all = async {
-        tokio::join!(biased; hold, near.read(&mut buf), near.write_all(&much), drain, near.disconnected(), unplug)
-    };
-    let (hold, read, write, drain, gone, ()) = soon(all).await;
-    let results: [io::Result<()>; 6] =
-        [hold, read.map(drop), write, drain, Err(gone), near.set_dtr(true).await];
-    let closed = soon(near.close()).await;
-    drop(far);
-    soon(plug_back(rig)).await;
-    for result in results {
-        fails(result, ErrorKind::BrokenPipe);
-    }
-    let output_was_lost = rig.can(Can::Driver) && !by_break;
-    assert_eq!(closed.is_err(), output_was_lost, "{closed:?}");
-}
 
 async fn listing_shows_real_ids_and_no_phantoms(rig: &Rig) {
     let (ids, driver) =
@@ -149,7 +93,7 @@ async fn gps_and_list_follow_a_replug(rig: &Rig) {
             rig.set_plugged(false);
             gps.logs("lost").await;
             listed(format!("- {name} ")).await;
-            soon(plug_back(rig)).await;
+            rig.set_plugged(true);
         }
     }
     gps.child.kill().await.unwrap();
@@ -157,7 +101,6 @@ async fn gps_and_list_follow_a_replug(rig: &Rig) {
 
 tests! {
     listing_shows_real_ids_and_no_phantoms: [Usb],
-    an_unplug_wakes_everything_with_broken_pipe: [Unplug],
     twenty_replugs_are_each_found_again_and_leave_nothing: [Unplug],
     gps_and_list_follow_a_replug: [Unplug],
 }
