@@ -23,19 +23,17 @@
 //! # }
 //! ```
 
-mod call_out;
 mod convert;
-mod info;
 mod scan;
 mod selector;
-mod sysfs;
 mod watch;
 
 use std::io;
 
-pub use self::info::{PortInfo, UsbInfo};
 pub use self::selector::{Selector, UsbSelector};
 pub use self::watch::{Change, Watcher};
+use crate::backend::listing::Source;
+pub use crate::value::port_info::{PortInfo, UsbInfo};
 
 /// Lists the serial ports that are present, sorted by path.
 ///
@@ -46,6 +44,6 @@ pub use self::watch::{Change, Watcher};
 ///
 /// Dropping the future changes nothing.
 pub async fn list() -> io::Result<Vec<PortInfo>> {
-    let found = scan::Roots::system().start_scan().await.map_err(scan::explain)?;
-    Ok(found.into_iter().map(|found| found.info).collect())
+    let found = scan::start(&Source::system()).await.map_err(scan::explain)?;
+    Ok(found.into_iter().map(|(port, _)| port).collect())
 }

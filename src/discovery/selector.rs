@@ -7,6 +7,7 @@ use std::str::FromStr;
 
 use super::PortInfo;
 use crate::Error;
+use crate::backend::listing::{KNOWS_USB, same_path, same_serial_number};
 
 /// A port, named by its path or by its USB identity.
 ///
@@ -74,10 +75,16 @@ impl Selector {
     /// Returns whether `port` is meant. A path is compared as written, with both of the port's.
     pub fn matches(&self, port: &PortInfo) -> bool {
         match self {
-            Self::Path(path) => *path == port.path || Some(path) == port.stable_path.as_ref(),
+            Self::Path(path) => {
+                same_path(path, &port.path) || Some(path) == port.stable_path.as_ref()
+            }
             Self::Usb(wanted) => port.usb.as_ref().is_some_and(|usb| {
                 (usb.vendor_id, usb.product_id) == (wanted.vendor_id, wanted.product_id)
-                    && (wanted.serial_number.is_none() || wanted.serial_number == usb.serial_number)
+                    && wanted.serial_number.as_ref().is_none_or(|wanted| {
+                        usb.serial_number
+                            .as_ref()
+                            .is_some_and(|its| same_serial_number(wanted, its))
+                    })
                     && (wanted.interface.is_none() || wanted.interface == usb.interface)
             }),
         }
@@ -96,9 +103,7 @@ impl Selector {
     pub async fn find(&self) -> io::Result<PathBuf> {
         let found = match self {
             Self::Path(path) => return Ok(path.clone()),
-            _ if crate::backend::unix::sys::SYSFS.is_none() => {
-                Err(Error::unsupported("USB ids are known only on Linux"))
-            }
+            _ if !KNOWS_USB => Err(Error::unsupported("USB ids are known only on Linux")),
             _ => self.choose(super::list().await?),
         };
         Ok(found.map_err(|error| error.during("find the port"))?)

@@ -9,8 +9,8 @@ use std::task::{Context, Poll, ready};
 use futures_core::Stream;
 
 use super::PortInfo;
-use super::scan::{Found, Roots, explain};
-use crate::backend::unix::sys::FolderWatch;
+use super::scan::{self, Found, explain};
+use crate::backend::listing::{Source, Watch};
 use crate::worker::Reply;
 
 /// A port has come or gone.
@@ -46,8 +46,8 @@ pub enum Change {
 /// ```
 #[derive(Debug)]
 pub struct Watcher {
-    roots: Roots,
-    folder: FolderWatch,
+    source: Source,
+    watch: Watch,
     stale: bool,
     scan: Option<Reply<Vec<Found>>>,
     known: Vec<Found>,
@@ -65,15 +65,15 @@ impl Watcher {
     ///
     /// If the runtime was built without I/O. On macOS and FreeBSD it needs time as well.
     pub fn new() -> io::Result<Self> {
-        Self::at(Roots::system())
+        Self::at(Source::system())
     }
 
-    fn at(roots: Roots) -> io::Result<Self> {
+    fn at(source: Source) -> io::Result<Self> {
         // The watch comes before the first scan, so that nothing falls between the two.
-        let folder = FolderWatch::new(&roots.dev).map_err(explain)?;
+        let watch = source.watch().map_err(explain)?;
         Ok(Self {
-            roots,
-            folder,
+            source,
+            watch,
             stale: true,
             scan: None,
             known: Vec::new(),
@@ -100,10 +100,10 @@ impl Watcher {
                 return Poll::Ready(Ok(change));
             }
             if !self.stale {
-                ready!(self.folder.poll_changed(cx))?;
+                ready!(self.watch.poll_changed(cx))?;
                 self.stale = true;
             }
-            let scan = self.scan.get_or_insert_with(|| self.roots.start_scan());
+            let scan = self.scan.get_or_insert_with(|| scan::start(&self.source));
             let found = ready!(Pin::new(scan).poll(cx));
             self.scan = None;
             self.compare(found?);
@@ -113,19 +113,23 @@ impl Watcher {
 
     fn compare(&mut self, found: Vec<Found>) {
         self.known.retain(|old| {
-            let stays = found.iter().any(|new| new.is(old));
+            let stays = found.iter().any(|new| is_same(new, old));
             if !stays {
-                self.changes.push_back(Change::Removed(old.info.clone()));
+                self.changes.push_back(Change::Removed(old.0.clone()));
             }
             stays
         });
         for new in found {
-            if !self.known.iter().any(|old| old.is(&new)) {
-                self.changes.push_back(Change::Added(new.info.clone()));
+            if !self.known.iter().any(|old| is_same(old, &new)) {
+                self.changes.push_back(Change::Added(new.0.clone()));
                 self.known.push(new);
             }
         }
     }
+}
+
+fn is_same((one, instance): &Found, (other, other_instance): &Found) -> bool {
+    one.path == other.path && instance == other_instance
 }
 
 impl Stream for Watcher {
@@ -136,14 +140,14 @@ impl Stream for Watcher {
     }
 }
 
-#[cfg(test)]
+#[cfg(all(test, unix))]
 mod tests {
     use std::fs;
     use std::time::Duration;
 
     use super::*;
-    use crate::discovery::sysfs::node_name;
-    use crate::discovery::sysfs::tests::Tree;
+    use crate::backend::listing::sysfs::node_name;
+    use crate::backend::listing::sysfs::tests::Tree;
 
     async fn next(watcher: &mut Watcher) -> String {
         match tokio::time::timeout(Duration::from_secs(30), watcher.recv()).await.unwrap().unwrap()
@@ -156,9 +160,9 @@ mod tests {
     #[tokio::test]
     async fn nothing_is_missed_at_the_start_in_a_replacement_or_in_an_overflow() {
         let tree = Tree::new();
-        let dev = tree.roots().dev;
+        let dev = tree.source().dev;
         tree.port("ttyA", "a", "driver");
-        let mut watcher = Watcher::at(tree.roots()).unwrap();
+        let mut watcher = Watcher::at(tree.source()).unwrap();
         assert_eq!(next(&mut watcher).await, "+ttyA");
         tree.port("ttyB", "b", "driver");
         assert_eq!(next(&mut watcher).await, "+ttyB");

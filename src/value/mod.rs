@@ -1,6 +1,8 @@
 //! Settings, controls and status as plain values. Nothing here does I/O.
 
 mod control;
+#[cfg(feature = "discovery")]
+pub(crate) mod port_info;
 mod rs485;
 pub(crate) mod settings;
 mod status;

@@ -1,6 +1,8 @@
 //! Terminals on Linux, Android, macOS and FreeBSD.
 
 pub(crate) mod device;
+#[cfg(feature = "discovery")]
+pub(crate) mod listing;
 mod marks;
 mod pty;
 pub(crate) mod sys;

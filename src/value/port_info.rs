@@ -38,7 +38,7 @@ pub struct UsbInfo {
 }
 
 impl PortInfo {
-    pub(super) fn bare(path: PathBuf) -> Self {
+    pub(crate) fn bare(path: PathBuf) -> Self {
         Self { path, stable_path: None, driver: None, usb: None }
     }
 }

@@ -4,11 +4,11 @@ use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::{PortInfo, UsbInfo};
 use crate::backend::unix::sys::Fault;
+use crate::value::port_info::{PortInfo, UsbInfo};
 
 /// The name under `/dev`. sysfs writes a slash as an exclamation mark.
-pub(super) fn node_name(entry: &Path) -> String {
+pub(crate) fn node_name(entry: &Path) -> String {
     entry.file_name().unwrap_or_default().to_string_lossy().replace('!', "/")
 }
 
@@ -80,24 +80,24 @@ fn text(folder: &Path, name: &str) -> io::Result<Option<String>> {
 }
 
 #[cfg(test)]
-pub(super) mod tests {
+pub(crate) mod tests {
     use std::os::unix::fs::symlink;
 
     use super::*;
-    use crate::discovery::scan::Roots;
+    use crate::backend::listing::Source;
 
     /// A made-up `/sys` and `/dev`. `hw-tests` reads the real ones.
-    pub(in crate::discovery) struct Tree(tempfile::TempDir);
+    pub(crate) struct Tree(tempfile::TempDir);
 
     impl Tree {
-        pub(in crate::discovery) fn new() -> Self {
+        pub(crate) fn new() -> Self {
             let tree = Self(tempfile::tempdir().unwrap());
-            fs::create_dir(tree.roots().dev).unwrap();
+            fs::create_dir(tree.source().dev).unwrap();
             tree
         }
 
-        pub(in crate::discovery) fn roots(&self) -> Roots {
-            Roots { dev: self.0.path().join("dev"), sysfs: Some(self.0.path().join("sys")) }
+        pub(crate) fn source(&self) -> Source {
+            Source { dev: self.0.path().join("dev"), sysfs: Some(self.0.path().join("sys")) }
         }
 
         fn place(&self, path: &str) -> PathBuf {
@@ -115,7 +115,7 @@ pub(super) mod tests {
             symlink(self.0.path().join(target), self.place(path)).unwrap();
         }
 
-        pub(in crate::discovery) fn port(&self, name: &str, device: &str, driver: &str) {
+        pub(crate) fn port(&self, name: &str, device: &str, driver: &str) {
             self.link(&format!("sys/devices/{device}/driver"), driver);
             self.link(&format!("sys/class/tty/{name}/device"), &format!("sys/devices/{device}"));
             self.file(&format!("dev/{name}"), b"");
@@ -157,8 +157,7 @@ pub(super) mod tests {
         tree.port("ttyUSB1", "unplugged", "ftdi_sio");
         fs::remove_dir_all(tree.place("sys/devices/unplugged")).unwrap();
 
-        let ports =
-            Vec::from_iter(tree.roots().scan().unwrap().into_iter().map(|found| found.info));
+        let ports = Vec::from_iter(tree.source().scan().unwrap().into_iter().map(|(port, _)| port));
         let summary = ports.iter().map(|port| {
             (
                 node_name(&port.path),
@@ -192,6 +191,6 @@ pub(super) mod tests {
 
     #[test]
     fn without_sysfs_there_are_no_ports() {
-        assert!(Tree::new().roots().scan().unwrap().is_empty());
+        assert!(Tree::new().source().scan().unwrap().is_empty());
     }
 }

@@ -12,7 +12,7 @@ pub(super) fn is_port(path: &Path) -> bool {
 
 #[cfg(test)]
 mod tests {
-    use crate::discovery::scan::Roots;
+    use crate::backend::listing::Source;
 
     #[test]
     fn only_call_out_nodes_are_listed() {
@@ -22,8 +22,8 @@ mod tests {
         for name in ports.iter().chain(&others) {
             std::fs::write(dev.path().join(name), "").unwrap();
         }
-        let found = Roots { dev: dev.path().into(), sysfs: None }.scan().unwrap();
-        let paths = Vec::from_iter(found.into_iter().map(|found| found.info.path));
+        let found = Source { dev: dev.path().into(), sysfs: None }.scan().unwrap();
+        let paths = Vec::from_iter(found.into_iter().map(|(port, _)| port.path));
         assert_eq!(paths, ports.map(|name| dev.path().join(name)));
     }
 }
