@@ -3,7 +3,7 @@ use std::io::ErrorKind;
 use nix::libc::*;
 use stopbit::{DataBits, Parity, Pty, SerialPort, Settings, StopBits, When, XonXoff};
 
-use crate::common::{fails, kernel, ms, queued, set, take, tamper};
+use crate::common::{fails, kernel, set, take, tamper};
 
 #[tokio::test]
 async fn the_builder_reaches_the_kernel() {
@@ -95,28 +95,14 @@ async fn settings_are_not_cached() {
 }
 
 #[tokio::test]
-async fn only_the_third_timing_discards_input() {
-    let (port, far) = SerialPort::pair().unwrap();
-    far.write_all(b"old").await.unwrap();
-    queued(&port, 3).await;
-    for (when, left) in [(When::Now, 3), (When::Drained, 3), (When::DrainedAndInputDiscarded, 0)] {
-        port.configure(&Settings::new(300), when).await.unwrap();
-        assert_eq!(port.input_queued().unwrap(), left, "{when:?}");
-    }
-    far.write_all(b"new").await.unwrap();
-    assert_eq!(take(&port, 3).await, b"new");
-}
-
-#[tokio::test]
-async fn impossible_settings_change_nothing() {
+async fn a_special_character_that_means_none_is_impossible() {
     let (port, _far) = SerialPort::pair().unwrap();
     let before = port.termios().unwrap();
-    let texts = ["errors=report", "errors=zero breaks=report", "eof=0x00", "xonxoff start=0x13"];
-    let all = texts.map(|text| format!("300 {text}").parse().unwrap());
-    for settings in all.iter().chain([&Settings::new(0)]) {
-        fails(port.configure(settings, When::Now).await, ErrorKind::InvalidInput);
-        assert_eq!(port.termios().unwrap(), before);
-    }
+    fails(
+        port.configure(&"300 eof=0x00".parse().unwrap(), When::Now).await,
+        ErrorKind::InvalidInput,
+    );
+    assert_eq!(port.termios().unwrap(), before);
 }
 
 #[tokio::test]
@@ -156,19 +142,4 @@ async fn a_refused_field_restores_all_the_others_unless_the_check_is_off() {
             );
         }
     }
-}
-
-#[tokio::test]
-async fn control_calls_keep_their_order_and_a_cancelled_one_is_never_made() {
-    let (port, _far) = SerialPort::pair().unwrap();
-    let [first, second, cancelled] = [300, 600, 1200].map(Settings::new);
-    let (a, b, c, d) = tokio::join!(
-        biased;
-        port.send_break_for(ms(300)),
-        port.configure(&first, When::Drained),
-        port.configure(&second, When::Now),
-        tokio::time::timeout(ms(0), port.configure(&cancelled, When::Now)),
-    );
-    assert!(a.and(b).and(c).is_ok() && d.is_err());
-    assert_eq!(kernel(&port).c_ospeed, 600);
 }

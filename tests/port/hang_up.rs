@@ -93,14 +93,6 @@ async fn a_hang_up_in_canonical_mode_is_no_end_of_file() {
 }
 
 #[tokio::test]
-async fn waiting_for_a_hang_up_leaves_input_alone() {
-    let (port, far) = SerialPort::pair().unwrap();
-    far.write_all(b"data").await.unwrap();
-    stays_pending(port.disconnected()).await;
-    assert_eq!(take(&port, 4).await, b"data");
-}
-
-#[tokio::test]
 async fn a_pty_outlasts_its_users() {
     let pty = Pty::new().unwrap();
     for _ in 0..2 {

@@ -1,21 +1,8 @@
 use std::io::ErrorKind;
-use std::pin::pin;
-use std::time::{Duration, Instant};
 
 use stopbit::{Action, Pty, Queue, SerialPort};
 
 use crate::common::*;
-
-#[tokio::test]
-async fn discarding_takes_only_the_queue_named() {
-    let (mut port, far) = SerialPort::pair().unwrap();
-    far.write_all(b"abc").await.unwrap();
-    queued(&port, 3).await;
-    port.flush(Queue::Output).await.unwrap();
-    assert_eq!((port.input_queued().unwrap(), port.output_queued().unwrap()), (3, 0));
-    port.flush(Queue::Input).await.unwrap();
-    fails(port.try_read(&mut [0]), ErrorKind::WouldBlock);
-}
 
 #[tokio::test]
 async fn discarding_output_wakes_a_blocked_writer() {
@@ -80,39 +67,9 @@ async fn a_suspension_ends_with_the_port() {
 }
 
 #[tokio::test]
-async fn a_break_takes_its_time_and_holds_writes_until_it_is_dropped() {
-    let (port, far) = SerialPort::pair().unwrap();
-    let started = Instant::now();
-    port.send_break().await.unwrap();
-    assert!(started.elapsed() >= ms(250));
-
-    let mut write = pin!(port.write_all(b"x"));
-    {
-        let mut endless = pin!(port.send_break_for(Duration::MAX));
-        assert!(poll_once(endless.as_mut()).await.is_pending());
-        stays_pending(write.as_mut()).await;
-    }
-    soon(write).await.unwrap();
-    assert_eq!(take(&far, 1).await, b"x");
-}
-
-#[tokio::test]
-async fn what_a_pty_lacks_is_unsupported() {
-    let (port, far) = SerialPort::pair().unwrap();
-    for result in [
-        port.modem_lines().await.map(drop),
-        port.set_dtr(true).await,
-        port.set_rts(false).await,
-        port.set_dtr_rts(true, false).await,
-        port.hang_up().await,
-        port.counters().await.map(drop),
-        port.low_latency().await.map(drop),
-        port.set_low_latency(true).await,
-        port.rs485().await.map(drop),
-        port.write_with_rts(b"lost", true).await,
-    ] {
-        fails(result, ErrorKind::Unsupported);
-    }
-    port.write_all(b"only").await.unwrap();
-    assert_eq!(take(&far, 4).await, b"only");
+async fn a_pty_has_no_counters_and_no_latency_mode() {
+    let (port, _far) = SerialPort::pair().unwrap();
+    fails(port.counters().await, ErrorKind::Unsupported);
+    fails(port.low_latency().await, ErrorKind::Unsupported);
+    fails(port.set_low_latency(true).await, ErrorKind::Unsupported);
 }

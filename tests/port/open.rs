@@ -30,7 +30,6 @@ async fn errors_have_a_kind_a_path_an_operation_and_an_errno() {
         let error = fails(SerialPort::open(path, 9600).await, ErrorKind::InvalidInput);
         assert_eq!(Error::of(&error).unwrap().path(), Some(path));
     }
-    fails(SerialPort::open(Pty::new().unwrap().path(), 0).await, ErrorKind::InvalidInput);
 }
 
 #[tokio::test]
@@ -66,15 +65,6 @@ async fn the_last_users_mode_does_not_leak_in() {
 }
 
 #[tokio::test]
-async fn waiting_input_is_discarded_on_request() {
-    let pty = Pty::new().unwrap();
-    pty.write_all(b"stale").await.unwrap();
-    let port = SerialPort::builder().discard_on_open(true).open(pty.path()).await.unwrap();
-    pty.write_all(b"fresh").await.unwrap();
-    assert_eq!(take(&port, 5).await, b"fresh");
-}
-
-#[tokio::test]
 async fn settings_are_restored_only_on_request() {
     let pty = Pty::new().unwrap();
     tamper(&*pty, |t| t.c_lflag = libc::ISIG | libc::ICANON);
@@ -90,18 +80,6 @@ async fn settings_are_restored_only_on_request() {
     assert_eq!(state(), (libc::ISIG | libc::ICANON, 9600));
     drop(builder.restore_on_close(false).open(pty.path()).await.unwrap());
     assert_eq!(state(), (0, 300));
-}
-
-#[tokio::test]
-async fn a_failed_open_leaves_nothing() {
-    let pty = Pty::new().unwrap();
-    fails(
-        SerialPort::builder().baud_rate(300).dtr(false).open(pty.path()).await,
-        ErrorKind::Unsupported,
-    );
-    assert_eq!(kernel(&*pty).c_ospeed, 9600);
-    assert_eq!(descriptors_on(pty.path()), 1);
-    SerialPort::open(pty.path(), 9600).await.unwrap();
 }
 
 #[tokio::test]

@@ -4,13 +4,13 @@ use std::fmt::{Debug, Write};
 use std::path::Path;
 use std::sync::{Mutex, Once};
 
-use stopbit::Queue;
+use stopbit::{Action, Queue};
 use tracing::field::Field;
 use tracing::span::{Attributes, Id, Record};
 use tracing::subscriber::Interest;
 use tracing::{Event, Metadata, Subscriber};
 
-use super::Rig;
+use super::{Need, Rig};
 use crate::common::*;
 
 /// The events so far, while a case is listening.
@@ -92,6 +92,10 @@ async fn calls_and_counts_are_traced_and_payloads_only_on_request(rig: &dyn Rig)
         take(&port, 3).await;
         set(&port, "57600").await;
         soon(port.discard(Queue::Input)).await.unwrap();
+        if rig.has(Need::Flow) {
+            soon(port.flow(Action::ResumeOutput)).await.unwrap();
+            log.expect(&path, &["DEBUG", "resume output"]);
+        }
         soon(port.close()).await.unwrap();
 
         log.expect(&path, &["DEBUG", "opened"]);
