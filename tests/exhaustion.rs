@@ -1,5 +1,7 @@
 //! Running out of descriptors or threads. One test, since the limits are the whole process's.
 
+#![cfg(target_os = "linux")]
+
 mod common;
 
 use std::fs::File;

@@ -3,6 +3,8 @@
 //! `SOAK_SECONDS` (5 unless set) and `SOAK_SEED` (1) choose the run. The seed fixes what each port
 //! does; how the ports interleave is up to the scheduler.
 
+#![cfg(target_os = "linux")]
+
 mod common;
 
 use std::io::{self, ErrorKind};

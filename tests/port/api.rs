@@ -10,10 +10,12 @@ use tokio::io::{AsyncWriteExt, Interest};
 fn shareable<T: Debug + Send + Sync + Unpin>() {}
 
 const _: &[fn()] = &[
-    shareable::<(SerialPort, Tty, Pty, Builder, Error, ReuniteError)>,
+    shareable::<(SerialPort, Builder, Error, ReuniteError)>,
     shareable::<(ReadHalf, WriteHalf, OwnedReadHalf, OwnedWriteHalf)>,
-    shareable::<(Settings, Termios, Rs485, ModemLines, Counters, Event, Line)>,
+    shareable::<(Settings, Rs485, ModemLines, Counters, Event, Line)>,
     shareable::<(When, Queue, Action)>,
+    #[cfg(unix)]
+    shareable::<(Tty, Pty, Termios)>,
 ];
 
 #[expect(dead_code)]
@@ -43,6 +45,7 @@ fn every_future_is_send(mut port: SerialPort, lines: ModemLines, mode: Rs485) ->
     send(port.send_break_for(time));
     send(port.set_break(true));
     send(port.configure(&port.settings()?, When::Now));
+    #[cfg(unix)]
     send(port.set_termios(&port.termios()?, When::Now));
     send(port.modem_lines());
     send(port.modem_change(lines));

@@ -1,5 +1,7 @@
 //! A pty carries no breaks, but it does double FF. `hw-tests` has the real breaks.
 
+#![cfg(target_os = "linux")]
+
 use stopbit::{Event, Queue};
 use tokio::io::AsyncReadExt;
 

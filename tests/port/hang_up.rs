@@ -1,3 +1,5 @@
+#![cfg(target_os = "linux")]
+
 use std::io::ErrorKind::BrokenPipe;
 
 use stopbit::{Action, Pty, Queue, SerialPort, Settings, When};

@@ -1,3 +1,5 @@
+#![cfg(target_os = "linux")]
+
 use std::fs::{self, Permissions};
 use std::io::ErrorKind;
 use std::os::unix::fs::PermissionsExt;

@@ -1,4 +1,4 @@
-//! The library, on real ptys.
+//! The library, on real ptys: what only a terminal has. `tests/contract` has what every port shares.
 //!
 //! Nothing here starts a process: a forked child would hold other tests' ptys open for a moment,
 //! and delay the hang-ups that they expect at once.

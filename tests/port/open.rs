@@ -1,3 +1,5 @@
+#![cfg(target_os = "linux")]
+
 use std::io::{ErrorKind, Read, Write};
 use std::os::fd::{AsRawFd, OwnedFd};
 use std::pin::pin;

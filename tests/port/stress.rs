@@ -1,5 +1,7 @@
 //! Seeded attempts to lose a byte or a wake-up. `hw-tests` runs the same on real drivers.
 
+#![cfg(target_os = "linux")]
+
 use std::sync::Arc;
 
 use stopbit::SerialPort;

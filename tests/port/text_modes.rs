@@ -1,3 +1,5 @@
+#![cfg(target_os = "linux")]
+
 use nix::libc;
 use stopbit::When;
 

@@ -1,3 +1,5 @@
+#![cfg(target_os = "linux")]
+
 use std::io::ErrorKind;
 use std::pin::pin;
 use std::time::{Duration, Instant};

@@ -1,3 +1,5 @@
+#![cfg(target_os = "linux")]
+
 use std::io::{ErrorKind, IoSlice, IoSliceMut};
 use std::mem::MaybeUninit;
 use std::pin::Pin;
