@@ -1,4 +1,5 @@
-//! How long each crate keeps the executor from running, on a 16550 that is held by XOFF.
+//! How long each crate keeps the executor from running, on a 16550 that is held by XOFF, and
+//! what the modem lines cost there.
 //!
 //! `hw-tests/run vm-bench` runs it in the VM. Each stall ends after a second, so a crate that
 //! blocks shows a pause of about that.
@@ -90,7 +91,84 @@ fn last_thread_id() -> u32 {
 
 fn summary(mut values: Vec<f64>) -> String {
     values.sort_by(f64::total_cmp);
-    format!("{:.1} ({:.1} to {:.1})", values[values.len() / 2], values[0], values[values.len() - 1])
+    format!("{:.2} ({:.2} to {:.2})", values[values.len() / 2], values[0], values[values.len() - 1])
+}
+
+/// What a piece of work took.
+struct Cost {
+    ms: f64,
+    cpu_ms: f64,
+    threads: u32,
+}
+
+async fn cost_of(work: impl Future<Output = ()>) -> Cost {
+    // So that a thread which the open started is not there to be reused.
+    sleep(Duration::from_secs(1)).await;
+    let (thread, cpu, started) = (last_thread_id(), cpu_seconds(), Instant::now());
+    work.await;
+    let (ms, cpu_ms) = (started.elapsed().as_secs_f64() * 1e3, (cpu_seconds() - cpu) * 1e3);
+    Cost { ms, cpu_ms, threads: last_thread_id() - thread }
+}
+
+/// Takes turns at the same work with stopbit and serial2-tokio, and prints the costs and ratios.
+async fn compare(
+    title: &str,
+    path: &str,
+    ours: impl AsyncFn(&SerialPort),
+    theirs: impl AsyncFn(&serial2_tokio::SerialPort),
+) {
+    const RUNS: usize = 5;
+    let mut runs = Vec::new();
+    for _ in 0..RUNS {
+        let port = SerialPort::open(path, 115_200).await.unwrap();
+        let first = cost_of(ours(&port)).await;
+        port.close().await.unwrap();
+        let port = serial2_tokio::SerialPort::open(path, 115_200).unwrap();
+        runs.push([first, cost_of(theirs(&port)).await]);
+    }
+    let of = |value: &dyn Fn(&[Cost; 2]) -> f64| summary(runs.iter().map(value).collect());
+    println!("{title}: median (range) of {RUNS} runs");
+    for (side, name) in ["stopbit", "serial2-tokio"].into_iter().enumerate() {
+        let (ms, cpu_ms) = (of(&|run| run[side].ms), of(&|run| run[side].cpu_ms));
+        let threads = runs.iter().map(|run| run[side].threads).max().unwrap();
+        println!("  {name:14} time {ms} ms, CPU {cpu_ms} ms, at most {threads} threads started");
+    }
+    let (time, cpu) = (of(&|[a, b]| a.ms / b.ms), of(&|[a, b]| a.cpu_ms / b.cpu_ms));
+    println!("  {:14} time {time}, CPU {cpu}", "ratio");
+}
+
+async fn modem_lines(path: &str) {
+    const WAIT: Duration = Duration::from_secs(3);
+    let levels = || (0..900).map(|call| call % 2 == 0);
+    compare(
+        "set_rts, 900 calls",
+        path,
+        async |port| {
+            for level in levels() {
+                port.set_rts(level).await.unwrap();
+            }
+        },
+        async |port| levels().for_each(|level| port.set_rts(level).unwrap()),
+    )
+    .await;
+    compare(
+        "modem_change for 3 s, beside reading CTS alone every 10 ms",
+        path,
+        async |port| {
+            let before = port.modem_lines().await.unwrap();
+            timeout(WAIT, port.modem_change(before)).await.unwrap_err();
+        },
+        async |port| {
+            let before = port.read_cts().unwrap();
+            let poll = async {
+                while port.read_cts().unwrap() == before {
+                    sleep(Duration::from_millis(10)).await;
+                }
+            };
+            timeout(WAIT, poll).await.unwrap_err();
+        },
+    )
+    .await;
 }
 
 #[tokio::main(flavor = "current_thread")]
@@ -98,6 +176,8 @@ async fn main() {
     let [_, near, far] = &Vec::from_iter(std::env::args())[..] else {
         return eprintln!("Usage: uart-bench PORT_A PORT_B");
     };
+    modem_lines(near).await;
+
     let far = Arc::new(SerialPort::open(far, 115_200).await.unwrap());
     let settle = || far.discard_until_quiet(Duration::from_millis(200), STALL * 30);
 
