@@ -8,7 +8,8 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use stopbit::SerialPort;
 
-use crate::common::*;
+#[cfg(target_os = "linux")]
+use crate::common::{descriptors_on, kernel, open_plainly};
 use crate::contract::{self, End, Need};
 use crate::rig::{Can, Chip, Rig};
 #[cfg(target_os = "linux")]
@@ -102,9 +103,7 @@ impl contract::Device for Device {
     }
 
     async fn settle(&self, port: &SerialPort) {
-        let [near, far] = [port, self.far.as_ref().unwrap_or(port)]
-            .map(|port| port.discard_until_quiet(ms(50), DEADLINE));
-        tokio::try_join!(near, far).unwrap();
+        self.rig.quieten(port, self.far.as_ref().unwrap_or(port)).await;
     }
 
     #[cfg(target_os = "linux")]

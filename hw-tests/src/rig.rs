@@ -171,10 +171,19 @@ impl Rig {
             None => None,
         };
         let ends = Ends { near: self.open_near(near).await, far };
-        let [near, far] =
-            [&ends.near, ends.far()].map(|port| port.discard_until_quiet(ms(50), DEADLINE));
-        tokio::try_join!(near, far).unwrap();
+        self.quieten(&ends.near, ends.far()).await;
         ends
+    }
+
+    /// Throws away what an earlier test left on its way.
+    pub async fn quieten(&self, near: &SerialPort, far: &SerialPort) {
+        // A gadget that was closed while clogged keeps the rest until more arrives.
+        if self.chip == Chip::Acm {
+            near.write_all(b".").await.unwrap();
+            soon(far.readable()).await.unwrap();
+        }
+        let [near, far] = [near, far].map(|port| port.discard_until_quiet(ms(50), DEADLINE));
+        tokio::try_join!(near, far).unwrap();
     }
 
     pub async fn ends(&self) -> Ends {
