@@ -37,7 +37,39 @@ pub struct UsbInfo {
     pub interface: Option<u8>,
 }
 
+impl UsbInfo {
+    /// Returns an identity with only these ids, for a test of your own. Set the other fields on it.
+    pub fn new(vendor_id: u16, product_id: u16) -> Self {
+        Self {
+            vendor_id,
+            product_id,
+            serial_number: None,
+            manufacturer: None,
+            product: None,
+            interface: None,
+        }
+    }
+}
+
 impl PortInfo {
+    /// Returns a port of which only the path is known, for a test of your own.
+    ///
+    /// # Examples
+    ///
+    /// Making up an adapter:
+    ///
+    /// ```
+    /// use stopbit::discovery::{PortInfo, Selector, UsbInfo};
+    ///
+    /// let mut port = PortInfo::new("/dev/ttyUSB0");
+    /// port.usb = Some(UsbInfo::new(0x0403, 0x6001));
+    /// assert!("0403:6001".parse::<Selector>()?.matches(&port));
+    /// # Ok::<(), stopbit::Error>(())
+    /// ```
+    pub fn new(path: impl Into<PathBuf>) -> Self {
+        Self::bare(path.into())
+    }
+
     pub(crate) fn bare(path: PathBuf) -> Self {
         Self { path, stable_path: None, driver: None, usb: None }
     }

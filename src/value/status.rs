@@ -15,7 +15,9 @@ pub enum Line {
 }
 
 /// The modem lines at one moment. `true` is asserted, which on a TTL pin is low.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+///
+/// For a test of your own, start from the default, in which no line is asserted, and set fields.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct ModemLines {
     /// Clear to send, an input.
