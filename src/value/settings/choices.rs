@@ -1,6 +1,21 @@
 //! The enums that [`Settings`](super::Settings) is made of.
 
 /// The number of data bits in a character.
+///
+/// It converts to and from its number, as a `u8` or as text.
+///
+/// # Examples
+///
+/// Taking the framing from a program's own options:
+///
+/// ```
+/// use stopbit::{DataBits, Parity, StopBits};
+///
+/// assert_eq!(DataBits::try_from(7)?, DataBits::Seven);
+/// assert_eq!(Parity::try_from('e')?, "Even".parse()?);
+/// assert_eq!(u8::from("two".parse::<StopBits>()?), 2);
+/// # Ok::<(), stopbit::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum DataBits {
@@ -18,20 +33,10 @@ pub enum DataBits {
     Eight,
 }
 
-impl DataBits {
-    pub(super) const ALL: [Self; 4] = [Self::Five, Self::Six, Self::Seven, Self::Eight];
-
-    pub(super) fn count(self) -> u8 {
-        match self {
-            Self::Five => 5,
-            Self::Six => 6,
-            Self::Seven => 7,
-            Self::Eight => 8,
-        }
-    }
-}
-
 /// The parity bit of a character.
+///
+/// It converts to and from its letter, the `N` of `8N1`. It prints as its name in lower case, and
+/// parses from its name or its letter in any case.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Parity {
     /// No parity bit.
@@ -40,27 +45,15 @@ pub enum Parity {
     Odd,
     /// The number of ones is even.
     Even,
-    /// Always one. Linux and Android only.
+    /// Always one. Not on macOS or FreeBSD.
     Mark,
-    /// Always zero. Linux and Android only.
+    /// Always zero. Not on macOS or FreeBSD.
     Space,
 }
 
-impl Parity {
-    pub(super) const ALL: [Self; 5] = [Self::None, Self::Odd, Self::Even, Self::Mark, Self::Space];
-
-    pub(super) fn letter(self) -> char {
-        match self {
-            Self::None => 'N',
-            Self::Odd => 'O',
-            Self::Even => 'E',
-            Self::Mark => 'M',
-            Self::Space => 'S',
-        }
-    }
-}
-
 /// The number of stop bits after a character.
+///
+/// It converts to and from its number, as a `u8` or as text.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum StopBits {
@@ -70,18 +63,10 @@ pub enum StopBits {
     Two,
 }
 
-impl StopBits {
-    pub(super) const ALL: [Self; 2] = [Self::One, Self::Two];
-
-    pub(super) fn count(self) -> u8 {
-        match self {
-            Self::One => 1,
-            Self::Two => 2,
-        }
-    }
-}
-
 /// The directions in which software flow control works.
+///
+/// It prints as its name in lower case, and parses from that in any case. `on` and `true` are
+/// `Both`; `none` and `false` are `Off`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum XonXoff {
     /// START and STOP are ordinary bytes.
@@ -95,6 +80,8 @@ pub enum XonXoff {
 }
 
 /// What becomes of a byte that arrives with a parity or framing error.
+///
+/// It prints as its name in lower case, and parses from that in any case.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum OnError {
@@ -109,6 +96,8 @@ pub enum OnError {
 }
 
 /// What becomes of a received break.
+///
+/// It prints as its name in lower case, and parses from that in any case.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum OnBreak {

@@ -2,7 +2,8 @@
 
 mod check;
 mod choices;
-mod text;
+mod convert;
+pub(super) mod text;
 
 use std::time::Duration;
 
@@ -15,8 +16,11 @@ pub use choices::{DataBits, OnBreak, OnError, Parity, StopBits, XonXoff};
 ///
 /// # Text form
 ///
-/// A speed, then optionally the framing, then options: `115200`, `19200 7E2`, `19200,E,7,2` or
-/// `9600-8-N-1 rtscts`. Letter case does not matter. Each field below names its option.
+/// A speed, and optionally the framing and options: `115200`, `19200 7E2` or `9600-8-N-1 rtscts`.
+/// Each field below names its option. The spellings of other tools and of data sheets are read
+/// too: `9600n81,local`, `115200n8r`, `baud=9600 parity=N data=8 stop=1`, `9600 cs7 parenb -echo`,
+/// `115.2 kbaud, 8 data bits, no parity`. Order and letter case do not matter.
+///
 /// [`Display`](std::fmt::Display) prints a form that parses back to an equal value, in this
 /// release and all later ones.
 ///
@@ -173,7 +177,7 @@ impl Settings {
     /// ```
     pub fn char_time(&self) -> Duration {
         let parity = u8::from(self.parity != Parity::None);
-        let bits = 1 + self.data_bits.count() + parity + self.stop_bits.count();
+        let bits = 1 + u8::from(self.data_bits) + parity + u8::from(self.stop_bits);
         match u64::from(self.baud_rate) {
             0 => Duration::ZERO,
             rate => Duration::from_nanos((u64::from(bits) * 1_000_000_000).div_ceil(rate)),
