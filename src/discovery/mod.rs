@@ -26,6 +26,9 @@
 mod convert;
 mod scan;
 mod selector;
+mod selector_text;
+#[cfg(feature = "serde")]
+mod stored;
 mod watch;
 
 use std::io;

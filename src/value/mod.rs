@@ -7,7 +7,7 @@ mod rs485;
 pub(crate) mod settings;
 mod status;
 #[cfg(feature = "serde")]
-mod stored;
+pub(crate) mod stored;
 
 pub use self::control::{Action, Queue, When};
 pub use self::rs485::Rs485;

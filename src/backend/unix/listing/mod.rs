@@ -19,8 +19,10 @@ pub(crate) const KNOWS_USB: bool = sys::SYSFS.is_some();
 /// A node's inode and birth.
 pub(crate) type Instance = (u64, Option<SystemTime>);
 
+/// Follows links, such as udev's aliases.
 pub(crate) fn same_path(one: &Path, other: &Path) -> bool {
     one == other
+        || one.canonicalize().is_ok_and(|one| other.canonicalize().is_ok_and(|other| one == other))
 }
 
 pub(crate) fn same_serial_number(one: &str, other: &str) -> bool {
