@@ -33,7 +33,7 @@ use crate::backend::listing::{KNOWS_USB, same_path, same_serial_number};
 pub enum Selector {
     /// Any terminal or a link to one, whether it is listed or not.
     Path(PathBuf),
-    /// A USB port, under whatever name it has now. Linux and Android only.
+    /// A USB port, under whatever name it has now. Not on FreeBSD.
     Usb(UsbSelector),
 }
 
@@ -104,11 +104,11 @@ impl Selector {
     /// # Errors
     ///
     /// `NotFound` if no port matches. `InvalidInput`, listing them, if several do. `Unsupported`
-    /// for USB ids on macOS and FreeBSD.
+    /// for USB ids on FreeBSD.
     pub async fn find(&self) -> io::Result<PathBuf> {
         let found = match self {
             Self::Path(path) => return Ok(path.clone()),
-            _ if !KNOWS_USB => Err(Error::unsupported("USB ids are known only on Linux")),
+            _ if !KNOWS_USB => Err(Error::unsupported("USB ids are not known on this system")),
             _ => self.choose(super::list().await?),
         };
         Ok(found.map_err(|error| error.during("find the port"))?)

@@ -74,3 +74,8 @@ impl PortInfo {
         Self { path, stable_path: None, driver: None, usb: None }
     }
 }
+
+/// A device's string as [`UsbInfo`] holds it.
+pub(crate) fn tidy(text: &str) -> Option<String> {
+    Some(text.trim().replace(char::is_control, "\u{fffd}")).filter(|text| !text.is_empty())
+}

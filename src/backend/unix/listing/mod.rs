@@ -1,6 +1,8 @@
 //! Listing the ports that have a node in `/dev`.
 
 mod call_out;
+#[cfg(any(target_os = "macos", test))]
+mod io_registry;
 pub(crate) mod sysfs;
 
 use std::fs;
@@ -14,7 +16,7 @@ pub(crate) use super::sys::FolderWatch as Watch;
 use crate::Error;
 use crate::value::port_info::PortInfo;
 
-pub(crate) const KNOWS_USB: bool = sys::SYSFS.is_some();
+pub(crate) const KNOWS_USB: bool = !cfg!(target_os = "freebsd");
 
 /// A node's inode and birth.
 pub(crate) type Instance = (u64, Option<SystemTime>);
@@ -66,8 +68,11 @@ impl Source {
                 }
             }
             None => {
-                for path in entries(&self.dev)?.into_iter().filter(|path| call_out::is_port(path)) {
-                    add(path, &|path| Ok(Some(PortInfo::bare(path))))?;
+                let paths = entries(&self.dev)?;
+                let described = registered()?;
+                for path in paths.into_iter().filter(|path| call_out::is_port(path)) {
+                    let known = described.iter().find(|port| port.path == path);
+                    add(path, &|path| Ok(known.cloned().or(Some(PortInfo::bare(path)))))?;
                 }
             }
         }
@@ -79,6 +84,14 @@ impl Source {
         }
         Ok(found)
     }
+}
+
+/// What the system knows of its call-out nodes.
+fn registered() -> io::Result<Vec<PortInfo>> {
+    #[cfg(target_os = "macos")]
+    return Ok(sys::serial_clients()?.iter().filter_map(io_registry::describe).collect());
+    #[cfg(not(target_os = "macos"))]
+    Ok(Vec::new())
 }
 
 fn node(path: &Path) -> Option<Instance> {

@@ -5,7 +5,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use crate::backend::unix::sys::Fault;
-use crate::value::port_info::{PortInfo, UsbInfo};
+use crate::value::port_info::{PortInfo, UsbInfo, tidy};
 
 /// The name under `/dev`. sysfs writes a slash as an exclamation mark.
 pub(crate) fn node_name(entry: &Path) -> String {
@@ -75,8 +75,7 @@ fn text(folder: &Path, name: &str) -> io::Result<Option<String>> {
         }
         Err(_) => return Ok(None),
     };
-    let text = String::from_utf8_lossy(&bytes).trim().replace(char::is_control, "\u{fffd}");
-    Ok(Some(text).filter(|text| !text.is_empty()))
+    Ok(tidy(&String::from_utf8_lossy(&bytes)))
 }
 
 #[cfg(test)]

@@ -50,6 +50,8 @@ pub(crate) use self::line::{
     set_break, set_modem_lines,
 };
 pub(crate) use self::open::{adopt, lock, open, set_blocking, unlock};
+#[cfg(all(target_os = "macos", feature = "discovery"))]
+pub(crate) use self::platform::serial_clients;
 #[cfg(feature = "discovery")]
 pub(crate) use self::platform::{FolderWatch, SYSFS};
 pub(crate) use self::platform::{
@@ -57,6 +59,17 @@ pub(crate) use self::platform::{
     set_low_latency, set_rs485, set_termios, slave_hung_up, termios, transmitter_empty,
 };
 pub(crate) use self::pty::{open_pty, set_controlling_terminal};
+
+/// An entry in macOS's I/O Registry.
+#[cfg(all(any(target_os = "macos", test), feature = "discovery"))]
+pub(crate) trait RegistryEntry: Sized {
+    fn parent(&self) -> Option<Self>;
+    fn name(&self) -> Option<String>;
+    /// Whether it is of `class` or a subclass.
+    fn is(&self, class: &str) -> bool;
+    fn text(&self, key: &str) -> Option<String>;
+    fn number(&self, key: &str) -> Option<i64>;
+}
 
 /// The type of a termios flag word.
 pub(crate) type Flags = nix::libc::tcflag_t;

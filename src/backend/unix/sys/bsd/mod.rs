@@ -3,6 +3,8 @@
 mod device;
 #[cfg(feature = "discovery")]
 mod folder;
+#[cfg(all(target_os = "macos", feature = "discovery"))]
+mod iokit;
 mod termios;
 mod timer;
 
@@ -13,6 +15,8 @@ pub(crate) use self::device::{HangUpWatch, closed, hung_up, hung_up as slave_hun
 pub(super) use self::device::{open_master, slave_path};
 #[cfg(feature = "discovery")]
 pub(crate) use self::folder::{FolderWatch, SYSFS};
+#[cfg(all(target_os = "macos", feature = "discovery"))]
+pub(crate) use self::iokit::serial_clients;
 pub(crate) use self::termios::{set_termios, termios};
 pub(crate) use self::timer::Timer;
 use super::Flags;
