@@ -13,6 +13,7 @@ mod hang_up;
 mod line;
 mod locks;
 mod open;
+mod plain_mio;
 mod settings_text;
 mod stress;
 mod text_modes;
