@@ -89,7 +89,7 @@ impl<'de> Deserialize<'de> for Id {
 
 impl Id {
     fn quoted(&self) -> Option<&str> {
-        matches!(self.0, Scalar::Quoted(_)).then(|| self.0.text())
+        (!matches!(self.0, Scalar::Bare(_))).then(|| self.0.text())
     }
 
     /// Whether it is a string that no decimal number prints as.
@@ -102,6 +102,7 @@ impl Id {
     fn beside(&self, other: &Id) -> Result<u16, String> {
         let id = match self.quoted() {
             Some(text) if self.is_hex() || (other.is_hex() && text.len() <= 4) => hex_id(text),
+            _ if matches!(self.0, Scalar::Element(_)) => self.0.number(),
             Some(text) if text.len() == 4 && other.quoted().is_none_or(|text| text.len() == 4) => {
                 return Err(format!(
                     "the USB id {text:?} may be hex or decimal; write \"0x{text}\" if it is hex"

@@ -117,3 +117,16 @@ fn odd_values_in_a_table_read_as_they_did() {
     let path = serde_json::from_str::<Selector>(r#"{"path":"0403:6001\n"}"#).unwrap();
     assert_eq!(path, Selector::Path("0403:6001\n".into()));
 }
+
+#[test]
+fn a_format_that_has_only_text_reads_as_it_did() {
+    let stored = "<s><baud_rate>300</baud_rate><data_bits>7</data_bits><parity>even</parity>\
+        <rts_cts>true</rts_cts></s>";
+    assert_eq!(quick_xml::de::from_str::<Settings>(stored).unwrap().to_string(), "300 7E1 rtscts");
+    for (vendor, product) in [(1027, 24577), (1659, 8963), (9025, 67)] {
+        let stored =
+            format!("<u><vendor_id>{vendor}</vendor_id><product_id>{product}</product_id></u>");
+        let read: UsbSelector = quick_xml::de::from_str(&stored).unwrap();
+        assert_eq!(read, UsbSelector::new(vendor, product));
+    }
+}

@@ -27,6 +27,7 @@ fn speeds() {
             "115,2 kBit/s",
             "115.2 K",
             "115k2",
+            "115.2 kbit",
             "115.200 kbaud",
             "0.1152M",
             "B115200",
@@ -70,6 +71,7 @@ fn framing_in_any_order_and_with_any_separator() {
             "9600 (7E2)",
             "9600,7,Even,2",
             "9600,7,2,E",
+            "9600 bits 7 parity e stop 2",
             "9600/7-2-even",
             "7E2 9600",
             "7E2@9600",
@@ -203,6 +205,7 @@ fn what_is_wrong_or_could_mean_two_things_is_named() {
         ("baud=96", "short for a higher speed"),
         ("N,8,1,200", "put the speed first"),
         ("8N1", "lacks a baud rate"),
+        ("8 bits", "lacks a baud rate"),
         ("COM1:9600,n,8,1", "\"COM1\" names a port"),
         ("ttyS0,115200n8", "\"ttyS0\" names a port"),
         ("9600 7E1.5", "need 5 data bits"),
@@ -220,5 +223,30 @@ fn what_is_wrong_or_could_mean_two_things_is_named() {
     ] {
         let error = text.parse::<Settings>().expect_err(text).to_string();
         assert!(error.contains(cause), "{text:?} gave: {error}");
+    }
+}
+
+/// Each table of spellings in the manual ends in the columns "typed" and "printed".
+#[test]
+fn the_manual_is_right() {
+    let manual = include_str!("../../docs/settings.md");
+    let rows = |heading| {
+        let table = manual.split_once(heading).unwrap().1.lines().skip(2);
+        let rows = Vec::from_iter(table.take_while(|line| line.starts_with('|')));
+        assert!(rows.len() > 2);
+        rows.into_iter().map(|row| Vec::from_iter(row.split('`').skip(1).step_by(2)))
+    };
+    for row in rows("| as in | typed | printed |") {
+        let (printed, typed) = row.split_last().unwrap();
+        check(printed, typed.strip_prefix(&["mode"]).unwrap_or(typed));
+    }
+    for row in rows("| refused | why |") {
+        assert!(row[0].parse::<Settings>().is_err(), "{}", row[0]);
+    }
+    for row in rows("\n| typed | printed |") {
+        for typed in &row {
+            let selector: stopbit::discovery::Selector = typed.parse().unwrap();
+            assert_eq!(selector.to_string(), row[row.len() - 1]);
+        }
     }
 }

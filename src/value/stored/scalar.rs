@@ -11,6 +11,8 @@ pub(crate) enum Scalar {
     /// A number or a boolean, printed.
     Bare(String),
     Quoted(String),
+    /// The text of an XML element, which may be a number as it was written.
+    Element(String),
 }
 
 impl Scalar {
@@ -29,7 +31,7 @@ impl Scalar {
     }
 
     pub(crate) fn text(&self) -> &str {
-        let (Self::Bare(text) | Self::Quoted(text)) = self;
+        let (Self::Bare(text) | Self::Quoted(text) | Self::Element(text)) = self;
         text
     }
 
@@ -88,7 +90,7 @@ impl<'de> Visitor<'de> for Any {
         match map.next_entry::<String, String>()? {
             Some((key, text)) if key == "$text" || key == "$value" => {
                 map.next_key::<de::IgnoredAny>()?;
-                self.visit_str(&text)
+                Ok(Scalar::Element(clean(&text)))
             }
             _ => Err(de::Error::invalid_type(de::Unexpected::Map, &self)),
         }

@@ -4,7 +4,7 @@ use super::cursor::Cursor;
 use super::framing::Framing;
 
 const NAMES: &str = "baud|baud rate|speed|ospeed|rate|bit rate|data rate|bits per second|bps|b";
-const UNITS: &str = "baud|bauds|baud rate|bd|bps|b s|bit s|bits s|bit sec|bits sec|bits per second";
+const UNITS: &str = "baud|bauds|baud rate|bd|bps|b/s|bit/s|bits/s|bit/sec|bits/sec|bits per second";
 const THOUSANDS: [char; 8] = [',', '.', '\'', '_', ' ', '\u{a0}', '\u{2009}', '\u{202f}'];
 /// What Windows' `mode` takes as short for 110 to 19200.
 const ABBREVIATIONS: [u32; 9] = [11, 15, 30, 60, 12, 24, 48, 96, 19];
@@ -112,7 +112,9 @@ fn scale<'a>(cursor: &mut Cursor<'a>, whole: &str) -> Option<(&'a str, usize)> {
         let fits = !apart && (kilo || (whole.len() == 1 && fraction.is_none()));
         return fits.then(|| (fraction.unwrap_or_else(|| cursor.digits()), zeros));
     }
-    let fits = cursor.phrase(UNITS) || (!cursor.at_letter() && (kilo || !apart));
+    let fits = cursor.phrase(UNITS)
+        || cursor.phrase("bit|bits")
+        || (!cursor.at_letter() && (kilo || !apart));
     fits.then_some((fraction.unwrap_or(""), zeros))
 }
 
