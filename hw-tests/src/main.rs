@@ -4,6 +4,8 @@
 // Elsewhere there is only the contract suite on adapters, which leaves some of a rig unused.
 #![cfg_attr(not(target_os = "linux"), allow(dead_code))]
 
+#[cfg(target_os = "linux")]
+mod chips;
 #[path = "../../tests/common/mod.rs"]
 mod common;
 #[path = "../../tests/contract/suite/mod.rs"]
@@ -22,7 +24,7 @@ use std::process::ExitCode;
 use std::sync::Arc;
 
 use clap::{Parser, Subcommand};
-use libtest_mimic::Arguments;
+use libtest_mimic::{Arguments, Trial};
 
 use crate::device::UnderContract;
 use crate::rig::{Can, Rig};
@@ -49,6 +51,9 @@ enum Choice {
     /// The emulated devices. This works only inside the VM
     #[cfg(target_os = "linux")]
     Vm,
+    /// A model of a chip, under its real driver. This too works only inside the VM
+    #[cfg(target_os = "linux")]
+    Model { model: chips::Model },
     /// Two adapters on a null-modem cable, or one with a loopback plug
     Adapters {
         port_a: PathBuf,
@@ -62,15 +67,30 @@ enum Choice {
 fn main() -> ExitCode {
     let args = Args::parse();
     let harness = Arguments::from_iter([String::new()].into_iter().chain(args.harness));
-    let rigs = match args.rig {
+    let (rigs, trials) = match args.rig {
         #[cfg(target_os = "linux")]
-        Choice::Socat { python } => vec![socat::rig(python)],
+        Choice::Socat { python } => with_trials(vec![socat::rig(python)]),
         #[cfg(target_os = "linux")]
-        Choice::Vm => qemu::rigs(),
+        Choice::Vm => {
+            let (rigs, mut trials) = with_trials(qemu::rigs());
+            trials.extend(chips::trials());
+            (rigs, trials)
+        }
+        #[cfg(target_os = "linux")]
+        Choice::Model { model } => {
+            let (rig, trials) = chips::rig(model);
+            (vec![rig], trials)
+        }
         Choice::Adapters { port_a, port_b, without } => {
-            vec![Rig::adapters(port_a, port_b, &without)]
+            with_trials(vec![Rig::adapters(port_a, port_b, &without)])
         }
     };
+    let status = contract::run(harness, trials);
+    rigs.iter().flat_map(|rig| &rig.hands).for_each(|hands| hands.tear_down());
+    status
+}
+
+fn with_trials(rigs: Vec<Rig>) -> (Vec<Arc<Rig>>, Vec<Trial>) {
     let rigs = Vec::from_iter(rigs.into_iter().map(Arc::new));
     let mut trials = Vec::new();
     for rig in &rigs {
@@ -78,7 +98,5 @@ fn main() -> ExitCode {
         #[cfg(target_os = "linux")]
         trials.extend(suite::trials(rig.clone()));
     }
-    let status = contract::run(harness, trials);
-    rigs.iter().flat_map(|rig| &rig.hands).for_each(|hands| hands.tear_down());
-    status
+    (rigs, trials)
 }

@@ -14,9 +14,13 @@ use crate::rig::{Can, Chip, Hands, Rig};
 
 const TIOCM_LOOP: i32 = 0x8000;
 
-pub fn rigs() -> Vec<Rig> {
-    // Outside our VM, these names are someone's real ports.
+/// Outside our VM, the ports and the USB controllers that the tests take are someone's own.
+pub fn assert_in_vm() {
     assert!(Path::new("/host/trace").exists(), "this works only in the VM: use `hw-tests/run vm`");
+}
+
+pub fn rigs() -> Vec<Rig> {
+    assert_in_vm();
     let node = |path: &str| Selector::from(Path::new(path));
     let ftdi =
         |serial: &str| Selector::from(UsbSelector::new(0x0403, 0x6001).serial_number(serial));

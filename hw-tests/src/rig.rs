@@ -35,6 +35,12 @@ pub enum Can {
     #[value(skip)]
     Known,
     #[value(skip)]
+    Emulated,
+    #[value(skip)]
+    Pulses,
+    #[value(skip)]
+    Wire,
+    #[value(skip)]
     Trace,
     #[value(skip)]
     Python,
@@ -55,6 +61,9 @@ impl Can {
             Self::Unplug => "the rig cannot unplug",
             Self::Usb => "the rig cannot name a USB device",
             Self::Known => "the rig cannot say what its driver must accept",
+            Self::Emulated => "the rig is not one of the VM's own devices",
+            Self::Pulses => "the driver does not count changes of the modem lines",
+            Self::Wire => "a modem's port has no wire",
             Self::Trace => "the rig cannot show what the chip is given",
             Self::Python => "the rig cannot run Python",
         }
@@ -66,6 +75,10 @@ pub enum Chip {
     Uart,
     Ftdi,
     Acm,
+    Ch340,
+    Cp2102,
+    Pl2303,
+    Modem,
     Unknown,
 }
 
@@ -129,6 +142,9 @@ impl Rig {
             Can::Unplug => self.hands.is_some(),
             Can::Python => self.python.is_some(),
             Can::Known => self.chip != Chip::Unknown,
+            Can::Emulated => matches!(self.chip, Chip::Uart | Chip::Ftdi | Chip::Acm),
+            Can::Pulses => self.can(Can::Emulated) || !self.can(Can::Known),
+            Can::Wire => self.chip != Chip::Modem,
             Can::Usb => matches!(self.near, Selector::Usb(_)),
             _ => self.abilities.contains(&what),
         }

@@ -7,20 +7,24 @@ use stopbit::{Event, SerialPort};
 
 use crate::common::*;
 use crate::qemu::qmp;
-use crate::rig::{Chip, Ends, Rig, options};
+use crate::rig::{Can, Chip, Ends, Rig, options};
 
 /// Has `a`, a break and `z` arrive in that order. The kernel then holds `lengths[0]` bytes
 /// after `a`, and `lengths[1]` after the break.
 async fn break_between(rig: &Rig, ends: &Ends, a: u8, lengths: [usize; 2]) {
     ends.far().write_all(&[a]).await.unwrap();
     queued(&ends.near, lengths[0]).await;
-    let before = ends.near.counters().await.unwrap().breaks;
+    let counted = async || ends.near.counters().await.ok().map(|counters| counters.breaks);
+    let before = counted().await;
     match rig.chip {
         // The emulated cable carries none.
         Chip::Uart => qmp("chardev-send-break", json!({ "id": "uart-a" })),
         _ => ends.far().send_break_for(ms(20)).await.unwrap(),
     }
-    soon(async { while ends.near.counters().await.unwrap().breaks == before {} }).await;
+    // A model keeps the break in its place among the bytes. Elsewhere `z` could overtake it.
+    if rig.can(Can::Emulated) || !rig.can(Can::Known) {
+        soon(async { while before.is_some() && counted().await == before {} }).await;
+    }
     eventually("it is acted on", || ends.near.input_queued().unwrap() == lengths[1]).await;
     ends.far().write_all(b"z").await.unwrap();
 }
@@ -86,5 +90,5 @@ tests! {
     a_break_is_reported_in_order_and_never_as_data: [Breaks],
     the_other_break_policies_hold: [Breaks],
     a_damaged_byte_follows_the_policy: [Parity],
-    a_break_is_sent_or_unsupported: [Known],
+    a_break_is_sent_or_unsupported: [Known, Wire],
 }

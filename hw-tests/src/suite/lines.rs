@@ -74,8 +74,8 @@ async fn the_reset_example_steps_through_its_levels(rig: &Rig) {
 
 tests! {
     hanging_up_lowers_dtr_until_a_speed_is_set: [Driver],
-    ring_and_carrier_are_told_apart: [Lines, Known],
-    a_pulse_between_two_looks_is_caught: [Carrier],
+    ring_and_carrier_are_told_apart: [Lines, Emulated],
+    a_pulse_between_two_looks_is_caught: [Carrier, Pulses],
     losing_the_carrier_is_a_hang_up_unless_local: [Carrier],
     the_reset_example_steps_through_its_levels: [Driver],
 }

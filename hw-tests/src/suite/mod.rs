@@ -35,6 +35,7 @@ mod transfer;
 
 pub use self::chip::BreakBit;
 pub use self::lines::outputs;
+pub use self::settings::framings;
 
 pub fn trials(rig: Arc<Rig>) -> impl Iterator<Item = Trial> {
     let files = [

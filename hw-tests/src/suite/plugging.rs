@@ -100,7 +100,7 @@ async fn gps_and_list_follow_a_replug(rig: &Rig) {
 }
 
 tests! {
-    listing_shows_real_ids_and_no_phantoms: [Usb],
+    listing_shows_real_ids_and_no_phantoms: [Usb, Emulated],
     twenty_replugs_are_each_found_again_and_leave_nothing: [Unplug],
     gps_and_list_follow_a_replug: [Unplug],
 }

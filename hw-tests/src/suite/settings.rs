@@ -55,6 +55,9 @@ async fn a_speed_that_is_not_honoured_is_an_error_and_is_undone(rig: &Rig) {
             (&["50", "14400"], &["250000", "12000000", "31250", "74880", "9600 ispeed=300"])
         }
         Chip::Ftdi => (&["31250", "74880", "250000", "3000000"], &["12000000"]),
+        Chip::Ch340 => (&["31250", "74880", "2000000"], &["1843200", "12000000"]),
+        Chip::Cp2102 => (&["300", "250000", "1000000"], &["31250", "12000000"]),
+        Chip::Pl2303 => (&["31250", "74880", "6000000"], &["12000000"]),
         _ => (&["31250", "74880", "250000", "12000000"], &[]),
     };
     let port = rig.open_near(&options("9600")).await;
@@ -91,7 +94,7 @@ async fn low_latency_is_set_or_unsupported(rig: &Rig) {
     let name = port.path().file_name().unwrap().display();
     let timer =
         || std::fs::read_to_string(format!("/sys/class/tty/{name}/device/latency_timer")).unwrap();
-    if rig.chip == Chip::Acm {
+    if !matches!(rig.chip, Chip::Uart | Chip::Ftdi) {
         fails(port.set_low_latency(true).await, ErrorKind::Unsupported);
         return;
     }
@@ -116,8 +119,8 @@ async fn a_missing_rs485_mode_is_unsupported(rig: &Rig) {
 }
 
 tests! {
-    every_framing_reads_back_as_set_or_is_refused: [Driver],
-    a_speed_that_is_not_honoured_is_an_error_and_is_undone: [Known],
+    every_framing_reads_back_as_set_or_is_refused: [Driver, Wire],
+    a_speed_that_is_not_honoured_is_an_error_and_is_undone: [Known, Wire],
     low_latency_is_set_or_unsupported: [Known],
     a_missing_rs485_mode_is_unsupported: [Known],
 }

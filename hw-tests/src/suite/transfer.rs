@@ -32,13 +32,17 @@ async fn an_exclusive_port_sets_tiocexcl_until_it_is_dropped(rig: &Rig) {
 
 async fn the_driver_counts_bytes(rig: &Rig) {
     let ends = rig.ends().await;
-    let before = ends.near.counters().await.unwrap();
+    let before = ends.near.counters().await;
+    if matches!(rig.chip, Chip::Ch340 | Chip::Pl2303 | Chip::Modem) {
+        return drop(fails(before, ErrorKind::Unsupported));
+    }
+    let before = before.unwrap();
     stress::stream(&ends.near, ends.far(), 5, 100).await;
     stress::stream(ends.far(), &ends.near, 5, 100).await;
     soon(ends.near.drain()).await.unwrap();
     let after = ends.near.counters().await.unwrap();
     let bytes = match (rig.chip, &rig.far) {
-        (Chip::Acm, _) => 0,
+        (Chip::Acm | Chip::Cp2102, _) => 0,
         (_, Some(_)) => 100,
         (_, None) => 200,
     };
