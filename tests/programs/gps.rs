@@ -50,3 +50,53 @@ async fn with_reconnect_it_goes_on_and_joins_no_halves() {
         socket.unplug(pty);
     }
 }
+
+#[tokio::test]
+async fn fixes_of_any_talker_and_precision_are_printed() {
+    let pty = Pty::new().unwrap();
+    let mut gps = Running::start(example("gps").arg(pty.path()));
+    let place = "4807.038123456789,S,01131.000987654321,E";
+    let rtk = "0.512345,-545.412345,M,46.912345,M,1.000000,4095";
+    for (body, printed) in [
+        (
+            format!("GNGGA,123519.125,{place},4,112,{rtk}"),
+            "12:35:19.125  -48.117302 11.516683  -545.4 m  112 satellites",
+        ),
+        (
+            format!("GBRMC,235960.20,A,{place},22.4123456,084.4123456,311216,003.1,W,R,V"),
+            "23:59:60.200  -48.117302 11.516683  22.4 kn",
+        ),
+        (format!("INGGA,000000,{place},9"), "00:00:00  -48.117302 11.516683"),
+        (format!("GPGGA,000001,{place},6,00,,,M,,M,,"), "00:00:01  no fix"),
+        (format!("GPRMC,000002,V,{place},,,,,,N"), "00:00:02  no fix"),
+        ("GPGGA,,,,,,0,00,99.99,,,,,,".into(), "--:--:--  no fix"),
+        ("GPGGA,250000,9100.0,N,01131.0,E,1".into(), "--:--:--  no fix"),
+        ("GPGGA,000003,NaN,N,inf,E,1".into(), "00:00:03  no fix"),
+    ] {
+        // Neither of the first two is a fix.
+        let gsa = format!("GNGSA,A,3,{}1.0,0.5,0.8", "07,".repeat(24));
+        for body in [&gsa, "PGRMC,A,218.8,100", &body] {
+            pty.write_all(format!("{}\r\n", sentence(body)).as_bytes()).await.unwrap();
+        }
+        assert_eq!(gps.line().await.unwrap(), printed);
+    }
+}
+
+#[tokio::test]
+async fn no_sentence_ends_it() {
+    let pty = Pty::new().unwrap();
+    let mut gps = Running::start(example("gps").arg(pty.path()));
+    let (mut rng, long) = (fastrand::Rng::with_seed(1), "9".repeat(400));
+    let types = ["GPGGA", "GNRMC", "GPGSA", "GPGSV", "GPGLL", "GPVTG", "GPZDA", "GPTXT", "G", ""];
+    let fields =
+        ["", "1", "A", "N", "E", "-1", ".", "1e99", "4807.038", "123519.", "999999", &long];
+    let mut text = String::new();
+    for _ in 0..3000 {
+        let mut body = vec![rng.choice(types).unwrap()];
+        body.extend((0..rng.usize(..40)).map(|_| rng.choice(fields).unwrap()));
+        text += &(sentence(&body.join(",")) + "\r\n");
+    }
+    text += &(sentence("GPRMC,010203,V") + "\r\n");
+    let last = async { while gps.line().await.expect("it ended") != "01:02:03  no fix" {} };
+    tokio::join!(pty.write_all(text.as_bytes()), last).0.unwrap();
+}
