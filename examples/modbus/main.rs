@@ -1,18 +1,26 @@
-//! tokio-modbus's RTU client, on a `SerialPort`.
+//! Modbus RTU on a `SerialPort`: tokio-modbus's client, and a small server.
 //!
 //!     cargo run --example modbus -- /dev/ttyUSB0 read 0 10
+//!     cargo run --example modbus -- /dev/ttyUSB1 serve 11 22 33
 
-use std::error::Error;
+mod client;
+#[path = "../common/mod.rs"]
+mod common;
+mod frame;
+mod server;
+
 use std::path::PathBuf;
 use std::process::ExitCode;
-use std::time::Duration;
 
 use clap::{Parser, Subcommand};
-use stopbit::{SerialPort, Settings};
-use tokio::time::timeout;
-use tokio_modbus::prelude::{Reader, Slave, Writer, rtu};
+use stopbit::Settings;
 
-/// Reads or writes the holding registers of a Modbus RTU server.
+use crate::client::Client;
+use crate::frame::BROADCAST;
+
+type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
+
+/// Reads or writes the holding registers of a Modbus RTU server, or is one.
 #[derive(Parser)]
 #[command(name = "modbus")]
 struct Args {
@@ -21,18 +29,18 @@ struct Args {
     /// Speed and framing
     #[arg(long, global = true, default_value = "19200 8E1")]
     settings: Settings,
-    /// The server's address on the bus
+    /// The server's address on the bus. A write to 0 is a broadcast
     #[arg(long, global = true, default_value_t = 1)]
     unit: u8,
     /// How many milliseconds to wait for the answer
     #[arg(long, global = true, default_value_t = 2000)]
     timeout: u64,
     #[command(subcommand)]
-    request: Request,
+    command: Command,
 }
 
 #[derive(Subcommand)]
-enum Request {
+enum Command {
     /// Prints registers, one a line
     Read {
         /// The first register, counting from 0
@@ -49,40 +57,43 @@ enum Request {
         #[arg(required = true, num_args = 1..=123)]
         values: Vec<u16>,
     },
+    /// Answers reads (functions 3 and 4) and writes (6 and 16) of one table of registers
+    Serve {
+        /// What the first registers start with. The others start with 0
+        #[arg(num_args = ..=65536)]
+        values: Vec<u16>,
+        /// How many registers there are at least
+        #[arg(long, default_value_t = 100, value_parser = clap::value_parser!(u32).range(..=65536))]
+        registers: u32,
+    },
 }
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> ExitCode {
-    match run(Args::parse()).await {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            eprintln!("modbus: {error}");
-            ExitCode::FAILURE
-        }
-    }
+    common::exit_code("modbus", run(Args::parse()).await)
 }
 
-async fn run(args: Args) -> Result<(), Box<dyn Error>> {
-    let (gap, patience) = (args.settings.modbus_gap(), Duration::from_millis(args.timeout));
-    let port = SerialPort::builder().settings(args.settings).open(args.port).await?;
-    // A frame must follow a silence.
-    port.discard_until_quiet(gap, patience).await?;
-    let mut server = rtu::attach_slave(port, Slave(args.unit));
-    let late = |_| format!("unit {} gave no answer in {patience:?}", args.unit);
-    match args.request {
-        Request::Read { address, count } => {
-            let values = timeout(patience, server.read_holding_registers(address, count))
-                .await
-                .map_err(late)???;
+async fn run(args: Args) -> Result<()> {
+    let (unit, gap, patience) = (args.unit, args.settings.modbus_gap(), common::ms(args.timeout));
+    let port = common::options(args.settings).discard_on_open(true).open(args.port).await?;
+    match args.command {
+        Command::Read { address, count } => {
+            let values = Client { port, unit, gap, patience }.read(address, count).await?;
             for (register, value) in (u32::from(address)..).zip(values) {
-                println!("{register} = {value}");
+                common::print(format_args!("{register} = {value}"))?;
             }
         }
-        Request::Write { address, values } => {
-            timeout(patience, server.write_multiple_registers(address, &values))
-                .await
-                .map_err(late)???;
-            println!("wrote {} registers from {address}", values.len());
+        Command::Write { address, values } => {
+            Client { port, unit, gap, patience }.write(address, &values).await?;
+            let verb = if unit == BROADCAST { "broadcast" } else { "wrote" };
+            common::print(format_args!("{verb} {} registers from {address}", values.len()))?;
+        }
+        Command::Serve { .. } if unit == BROADCAST => {
+            return Err("a server cannot be unit 0".into());
+        }
+        Command::Serve { mut values, registers } => {
+            values.resize(values.len().max(registers as usize), 0);
+            server::serve(port, gap, unit, values).await?;
         }
     }
     Ok(())

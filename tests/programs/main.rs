@@ -6,5 +6,7 @@ mod common;
 mod child;
 mod gateway;
 mod gps;
+mod modbus;
+mod modem;
 mod simple;
 mod term;
