@@ -37,6 +37,22 @@ async fn the_modbus_example_reads_and_writes_a_pymodbus_server(rig: &Rig) {
     server.child.kill().await.unwrap();
 }
 
+async fn pymodbus_reads_and_writes_the_modbus_examples_server_through_noise(rig: &Rig) {
+    drop(rig.ends().await);
+    let serve = ["serve", "11", "22", "--registers", "125"];
+    let mut server = Running::start(example("modbus").arg(rig.path().await).args(serve));
+    server.logs("serving").await;
+    let mut client = python(rig, "modbus_client.py", &[]).await;
+    let reads = ["[4881, 65535, 0, 1]"; 50];
+    for answer in
+        [&["[11, 22, 0]", "[65535]"], &reads[..], &["exception 2", "exception 1"]].concat()
+    {
+        assert_eq!(client.line().await.as_deref(), Some(answer));
+    }
+    assert!(soon(client.child.wait()).await.unwrap().success());
+    server.child.kill().await.unwrap();
+}
+
 async fn pyserial_exchanges_ten_megabytes_each_way_at_once(rig: &Rig) {
     const LENGTH: usize = 10_000_000;
     let (near, _) = rig.pair(&options("115200")).await;
@@ -52,5 +68,6 @@ async fn pyserial_exchanges_ten_megabytes_each_way_at_once(rig: &Rig) {
 
 tests! {
     the_modbus_example_reads_and_writes_a_pymodbus_server: [Python],
+    pymodbus_reads_and_writes_the_modbus_examples_server_through_noise: [Python],
     pyserial_exchanges_ten_megabytes_each_way_at_once: [Python],
 }
