@@ -1,22 +1,28 @@
 //! Sends AT commands to a modem, and sorts what comes back.
 //!
 //!     cargo run --example modem -- /dev/ttyUSB2 ATI AT+CSQ
+//!     cargo run --example modem -- /dev/ttyUSB2 --timeout 60000 AT+CMGF=1 'AT+CMGS="+15550100"' Hello
 
-use std::io::{self, ErrorKind};
+#[path = "../common/mod.rs"]
+mod common;
+mod dialogue;
+mod sorter;
+
+use std::io;
 use std::path::PathBuf;
 use std::process::ExitCode;
-use std::time::Duration;
 
 use clap::Parser;
-use futures_util::{SinkExt, StreamExt};
-use stopbit::codec::LineCodec;
-use stopbit::{SerialPort, Settings};
-use tokio::time::timeout;
-use tokio_util::codec::Framed;
+use stopbit::Settings;
+
+use crate::dialogue::Modem;
 
 /// Sends AT commands in turn, and stops at the first that fails.
 ///
 /// Commands are printed after ">", replies after "<", and unsolicited lines after "!".
+///
+/// When a command prompts for a text, as AT+CMGS does for an SMS, the next argument is that text.
+/// Ctrl-Z is added to it. A network can take a minute over an SMS, so raise the timeout.
 #[derive(Parser)]
 #[command(name = "modem")]
 struct Args {
@@ -36,80 +42,20 @@ struct Args {
     listen: bool,
 }
 
-type Modem = Framed<SerialPort, LineCodec>;
-
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> ExitCode {
-    match run(Args::parse()).await {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            eprintln!("modem: {error}");
-            ExitCode::FAILURE
-        }
-    }
+    common::exit_code("modem", run(Args::parse()).await)
 }
 
 async fn run(args: Args) -> io::Result<()> {
     // An old "OK" must not be taken for the answer to our first command.
-    let port =
-        SerialPort::builder().settings(args.settings).discard_on_open(true).open(args.port).await?;
-    let mut modem = Framed::new(port, LineCodec::new().send_terminator("\r"));
-    for command in &args.commands {
-        let late = |_| {
-            io::Error::new(
-                ErrorKind::TimedOut,
-                format!("{command} got no answer in {} ms", args.timeout),
-            )
-        };
-        timeout(Duration::from_millis(args.timeout), exchange(&mut modem, command))
-            .await
-            .map_err(late)??;
+    let port = common::options(args.settings).discard_on_open(true).open(args.port).await?;
+    let (mut modem, mut commands) = (Modem::new(port)?, args.commands.into_iter());
+    while let Some(command) = commands.next() {
+        modem.run(&command, &mut commands, common::ms(args.timeout)).await?;
     }
     if args.listen {
-        loop {
-            println!("! {}", next_line(&mut modem).await?);
-        }
+        modem.listen().await?;
     }
-    modem.into_inner().close().await
-}
-
-async fn exchange(modem: &mut Modem, command: &str) -> io::Result<()> {
-    const FAILURES: [&str; 7] =
-        ["ERROR", "+CME ERROR", "+CMS ERROR", "NO CARRIER", "NO DIALTONE", "NO ANSWER", "BUSY"];
-    println!("> {command}");
-    modem.send(command).await?;
-    loop {
-        let line = next_line(modem).await?;
-        let failed = FAILURES.iter().any(|failure| line.starts_with(failure));
-        if line == command {
-            continue; // The modem's echo.
-        } else if !failed && is_unsolicited(&line, command) {
-            println!("! {line}");
-            continue;
-        }
-        println!("< {line}");
-        if failed {
-            return Err(io::Error::other(format!("{command} failed: {line}")));
-        } else if line == "OK" || line.starts_with("CONNECT") {
-            return Ok(());
-        }
-    }
-}
-
-/// A ring, or a "+NAME: ..." line about something other than the command in hand.
-fn is_unsolicited(line: &str, command: &str) -> bool {
-    match line.split_once(':') {
-        Some((name, _)) if name.starts_with('+') => !command.to_ascii_uppercase().contains(name),
-        _ => line == "RING",
-    }
-}
-
-async fn next_line(modem: &mut Modem) -> io::Result<String> {
-    loop {
-        match modem.next().await.ok_or(ErrorKind::UnexpectedEof)?? {
-            Ok(line) if line.is_empty() => {}
-            Ok(line) => return Ok(String::from_utf8_lossy(&line).into_owned()),
-            Err(bad) => eprintln!("modem: skipping a line: {bad}"),
-        }
-    }
+    modem.close().await
 }
