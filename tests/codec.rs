@@ -188,6 +188,8 @@ fn clearing_the_buffer_forgets_stale_input() {
     assert_eq!(after_clearing(lines(), &long, &[b"OK\n", &long[..]].concat()), [frame(b"OK")]);
     let two = [&long[..500], b"\n", &long, b"\n"].concat();
     assert_eq!(after_clearing(lines(), &long, &two), [frame(&long[..500]), frame(&long)]);
+    let [stale, fresh] = [b">a", b">>"].map(|end| [&long[..], end].concat());
+    assert_eq!(after_clearing(lines().terminator(">>"), &stale, &fresh), [frame(&long)]);
 }
 
 #[test]

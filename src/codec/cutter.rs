@@ -148,7 +148,8 @@ impl Cutter {
     #[inline]
     fn find(&self, buf: &[u8], searched: Option<usize>) -> Option<usize> {
         let lacks = |bytes| self.delimiter.find(bytes).is_none();
-        match searched {
+        // A delimiter that came with an edit may straddle the end of what was searched.
+        match searched.map(|end| end.saturating_sub(self.delimiter.len() - 1)) {
             Some(end) if lacks(&buf[end..]) && lacks(&buf[..FRONT.min(buf.len())]) => None,
             _ => self.delimiter.find(buf),
         }
