@@ -2,7 +2,9 @@
 //!
 //!     cargo run --example list -- --watch
 
-use std::io::{self, ErrorKind, Write};
+mod common;
+
+use std::io;
 use std::process::ExitCode;
 
 use clap::Parser;
@@ -19,29 +21,22 @@ struct Args {
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> ExitCode {
-    match run(Args::parse()).await {
-        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
-            eprintln!("list: {error}");
-            ExitCode::FAILURE
-        }
-        _ => ExitCode::SUCCESS,
-    }
+    common::exit_code("list", run(Args::parse()).await)
 }
 
 async fn run(args: Args) -> io::Result<()> {
-    let mut out = io::stdout();
     if !args.watch {
         let ports = discovery::list().await?;
         if ports.is_empty() {
             eprintln!("list: there are no serial ports");
         }
-        return ports.iter().try_for_each(|port| writeln!(out, "{}", describe(port)));
+        return ports.iter().try_for_each(|port| common::print(describe(port)));
     }
     let mut watcher = Watcher::new()?;
     loop {
         match watcher.recv().await? {
-            Change::Added(port) => writeln!(out, "+ {}", describe(&port))?,
-            Change::Removed(port) => writeln!(out, "- {}", describe(&port))?,
+            Change::Added(port) => common::print(format_args!("+ {}", describe(&port)))?,
+            Change::Removed(port) => common::print(format_args!("- {}", describe(&port)))?,
             _ => {}
         }
     }

@@ -2,13 +2,14 @@
 //!
 //!     cargo run --example reset -- /dev/ttyUSB0 esp32-bootloader
 
-use std::io;
+mod common;
+
+use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
-use std::time::Duration;
 
 use clap::{Parser, ValueEnum};
-use stopbit::SerialPort;
+use stopbit::Settings;
 
 /// Restarts a board by pulsing DTR and RTS.
 #[derive(Parser)]
@@ -45,23 +46,21 @@ impl Board {
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> ExitCode {
-    match run(Args::parse()).await {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            eprintln!("reset: {error}");
-            ExitCode::FAILURE
-        }
-    }
+    common::exit_code("reset", run(Args::parse()).await)
 }
 
 async fn run(args: Args) -> io::Result<()> {
-    let port =
-        SerialPort::builder().baud_rate(115_200).restore_on_close(true).open(args.port).await?;
+    let port = common::options(Settings::default())
+        .baud_rate(115_200)
+        .restore_on_close(true)
+        .open(args.port)
+        .await?;
     for &(dtr, rts, millis) in args.board.steps() {
         port.set_dtr_rts(dtr, rts).await?;
         let lines = port.modem_lines().await?;
-        println!("DTR {} RTS {}", u8::from(lines.dtr), u8::from(lines.rts));
-        tokio::time::sleep(Duration::from_millis(millis)).await;
+        // Nobody may be reading this, and the board must not be left in reset for that.
+        let _ = writeln!(io::stdout(), "DTR {} RTS {}", u8::from(lines.dtr), u8::from(lines.rts));
+        tokio::time::sleep(common::ms(millis)).await;
     }
     port.close().await
 }
