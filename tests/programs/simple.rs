@@ -26,7 +26,7 @@ async fn each_example_explains_itself_and_names_a_wrong_argument() {
         ("modem", &["/no/port"], "/no/port: cannot open"),
         ("reset", &["/no/port", "pic"], "esp32-bootloader"),
         ("term", &["usb:0403"], "0403:6001"),
-        ("term", &["/no/port"], "must be a terminal"),
+        ("term", &["/no/port"], "/no/port: cannot open"),
     ] {
         assert!(output_of(example(name).arg("--help")).await.contains(&format!("Usage: {name}")));
         let said = complaint_of(example(name).args(arguments)).await;
