@@ -4,7 +4,8 @@ use std::io;
 use std::path::Path;
 use std::time::Duration;
 
-use crate::{DataBits, Parity, SerialPort, Settings, StopBits, Tty, XonXoff};
+use crate::backend::{self, Options};
+use crate::{DataBits, Parity, SerialPort, Settings, StopBits, XonXoff};
 
 /// Options for opening a port, from [`SerialPort::builder`].
 ///
@@ -32,132 +33,128 @@ use crate::{DataBits, Parity, SerialPort, Settings, StopBits, Tty, XonXoff};
 /// # Ok(())
 /// # }
 /// ```
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Builder {
-    pub(crate) settings: Settings,
-    pub(crate) exclusive: bool,
-    pub(crate) discard_on_open: bool,
-    pub(crate) restore_on_close: bool,
-    pub(crate) dtr: Option<bool>,
-    pub(crate) rts: Option<bool>,
-    pub(crate) policy: Policy,
+    pub(crate) options: Options,
 }
 
-/// The options that still matter once a port is open.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Policy {
-    pub(crate) verify: bool,
-    pub(crate) close_grace: Duration,
-    pub(crate) trace_payloads: bool,
-}
+impl SerialPort {
+    /// Opens `path` at `baud_rate`, 8N1, raw, with no flow control and an exclusive lock.
+    ///
+    /// See [`Builder::open`] for the kinds of path, cancel safety, errors and panics.
+    pub async fn open(path: impl AsRef<Path>, baud_rate: u32) -> io::Result<Self> {
+        Self::builder().baud_rate(baud_rate).open(path).await
+    }
 
-impl Default for Builder {
-    fn default() -> Self {
-        Self {
-            settings: Settings::default(),
-            exclusive: true,
-            discard_on_open: false,
-            restore_on_close: false,
-            dtr: None,
-            rts: None,
-            policy: Policy {
-                verify: true,
-                close_grace: Duration::from_secs(5),
-                trace_payloads: false,
-            },
-        }
+    /// Returns options for opening a port, starting at 9600 8N1.
+    pub fn builder() -> Builder {
+        Builder::default()
     }
 }
 
 impl Builder {
     /// Replaces all the line settings at once.
     pub fn settings(&mut self, settings: Settings) -> &mut Self {
-        self.settings = settings;
+        self.options.settings = settings;
+        self
+    }
+
+    /// Returns the line settings as they have been set so far.
+    pub fn get_settings(&self) -> &Settings {
+        &self.options.settings
+    }
+
+    /// Whether to open the port as it stands, and apply none of the line settings. Off by default.
+    ///
+    /// A second user of a [shared](Self::exclusive) port then does not reset the first one's speed.
+    /// A terminal that nobody has set up echoes and edits its input, and that is kept too.
+    pub fn keep_settings(&mut self, on: bool) -> &mut Self {
+        self.options.keep_settings = on;
         self
     }
 
     /// Sets [`Settings::baud_rate`].
     #[doc(alias("cfsetspeed"))]
     pub fn baud_rate(&mut self, rate: u32) -> &mut Self {
-        self.settings.baud_rate = rate;
+        self.options.settings.baud_rate = rate;
         self
     }
 
     /// Sets [`Settings::input_baud_rate`].
     #[doc(alias("cfsetispeed"))]
     pub fn input_baud_rate(&mut self, rate: u32) -> &mut Self {
-        self.settings.input_baud_rate = Some(rate);
+        self.options.settings.input_baud_rate = Some(rate);
         self
     }
 
     /// Sets [`Settings::data_bits`].
     #[doc(alias("CSIZE"))]
     pub fn data_bits(&mut self, bits: DataBits) -> &mut Self {
-        self.settings.data_bits = bits;
+        self.options.settings.data_bits = bits;
         self
     }
 
     /// Sets [`Settings::parity`].
     #[doc(alias("PARENB", "PARODD", "CMSPAR"))]
     pub fn parity(&mut self, parity: Parity) -> &mut Self {
-        self.settings.parity = parity;
+        self.options.settings.parity = parity;
         self
     }
 
     /// Sets [`Settings::stop_bits`].
     #[doc(alias("CSTOPB"))]
     pub fn stop_bits(&mut self, bits: StopBits) -> &mut Self {
-        self.settings.stop_bits = bits;
+        self.options.settings.stop_bits = bits;
         self
     }
 
     /// Sets [`Settings::local`].
     #[doc(alias("CLOCAL"))]
     pub fn local(&mut self, on: bool) -> &mut Self {
-        self.settings.local = on;
+        self.options.settings.local = on;
         self
     }
 
     /// Sets [`Settings::receiver`].
     #[doc(alias("CREAD"))]
     pub fn receiver(&mut self, on: bool) -> &mut Self {
-        self.settings.receiver = on;
+        self.options.settings.receiver = on;
         self
     }
 
     /// Sets [`Settings::hang_up_on_close`].
     #[doc(alias("HUPCL"))]
     pub fn hang_up_on_close(&mut self, on: bool) -> &mut Self {
-        self.settings.hang_up_on_close = Some(on);
+        self.options.settings.hang_up_on_close = Some(on);
         self
     }
 
     /// Sets [`Settings::rts_cts`].
     #[doc(alias("CRTSCTS"))]
     pub fn rts_cts(&mut self, on: bool) -> &mut Self {
-        self.settings.rts_cts = on;
+        self.options.settings.rts_cts = on;
         self
     }
 
     /// Sets [`Settings::xon_xoff`].
     #[doc(alias("IXON", "IXOFF"))]
     pub fn xon_xoff(&mut self, directions: XonXoff) -> &mut Self {
-        self.settings.xon_xoff = directions;
+        self.options.settings.xon_xoff = directions;
         self
     }
 
     /// Sets [`Settings::xon_any`].
     #[doc(alias("IXANY"))]
     pub fn xon_any(&mut self, on: bool) -> &mut Self {
-        self.settings.xon_any = on;
+        self.options.settings.xon_any = on;
         self
     }
 
     /// Sets [`Settings::start_char`] and [`Settings::stop_char`].
     #[doc(alias("VSTART", "VSTOP"))]
     pub fn xon_xoff_chars(&mut self, start: u8, stop: u8) -> &mut Self {
-        self.settings.start_char = start;
-        self.settings.stop_char = stop;
+        self.options.settings.start_char = start;
+        self.options.settings.stop_char = stop;
         self
     }
 
@@ -167,13 +164,43 @@ impl Builder {
     /// refused. An exclusive port sets TIOCEXCL itself, unless it is a pty.
     #[doc(alias("TIOCEXCL", "TIOCNXCL", "flock"))]
     pub fn exclusive(&mut self, on: bool) -> &mut Self {
-        self.exclusive = on;
+        self.options.exclusive = on;
         self
     }
 
-    /// Whether to throw away input that is already waiting. By default it is kept.
+    /// Whether to open the port even though someone else has locked it. Off by default.
+    ///
+    /// This is for a lock that a dead program has left. The locks that are free are still taken,
+    /// and the others stay as they are. Only root gets past TIOCEXCL, and nobody on Windows.
+    pub fn ignore_locks(&mut self, on: bool) -> &mut Self {
+        self.options.ignore_locks = on;
+        self
+    }
+
+    /// Whether reads end with `Ok(0)` after a hang-up; see [`SerialPort::set_eof_on_hang_up`].
+    pub fn eof_on_hang_up(&mut self, on: bool) -> &mut Self {
+        self.options.eof_on_hang_up = on;
+        self
+    }
+
+    /// Whether to take the port's own output out of its input, for a two-wire RS-485 adapter that
+    /// hears itself. Off by default.
+    ///
+    /// Each byte written must come back, in order, and is then dropped. Anything else in its place
+    /// is a collision: reads fail once with `InvalidData`, or give
+    /// [`Event::Collision`](crate::Event::Collision), and the rest of that echo is dropped. So on an
+    /// adapter that does not echo, the start of each reply is a collision. An echo that is half a
+    /// second overdue at the next write is no longer expected. The port must be raw, and a `Tty`
+    /// does not filter.
+    pub fn remove_echo(&mut self, on: bool) -> &mut Self {
+        self.options.remove_echo = on;
+        self
+    }
+
+    /// Whether to throw away input that is already waiting. By default it is kept, unless a
+    /// device's earlier mode has altered it, as the kernel's default mode does with line ends.
     pub fn discard_on_open(&mut self, on: bool) -> &mut Self {
-        self.discard_on_open = on;
+        self.options.discard_on_open = on;
         self
     }
 
@@ -183,7 +210,7 @@ impl Builder {
     /// A drop does this in the background, so [`close`](SerialPort::close) a port if the process
     /// is about to exit.
     pub fn restore_on_close(&mut self, on: bool) -> &mut Self {
-        self.restore_on_close = on;
+        self.options.restore_on_close = on;
         self
     }
 
@@ -192,40 +219,43 @@ impl Builder {
     /// Linux raises DTR inside `open(2)`, so `false` shortens that pulse but cannot prevent it.
     /// On a device without modem lines, such as a pty, the open fails with `Unsupported`.
     pub fn dtr(&mut self, level: bool) -> &mut Self {
-        self.dtr = Some(level);
+        self.options.dtr = Some(level);
         self
     }
 
     /// Sets the level of RTS after opening, in the same step as [`dtr`](Self::dtr).
     pub fn rts(&mut self, level: bool) -> &mut Self {
-        self.rts = Some(level);
+        self.options.rts = Some(level);
         self
     }
 
     /// Whether settings that the driver did not take are an error, as they are by default.
     ///
     /// Turn this off for a driver that works but reports wrongly. It also covers later calls to
-    /// [`configure`](SerialPort::configure).
+    /// [`configure`](SerialPort::configure), and controls that the driver is known to ignore.
     pub fn verify(&mut self, on: bool) -> &mut Self {
-        self.policy.verify = on;
+        self.options.verify = on;
         self
     }
 
     /// Sets how long [`close`](SerialPort::close) waits beyond the time that the queued bytes
     /// need. The default is 5 seconds.
     pub fn close_grace(&mut self, grace: Duration) -> &mut Self {
-        self.policy.close_grace = grace;
+        self.options.close_grace = grace;
         self
     }
 
     /// Whether trace events show the bytes as well as their number. Off by default, since
     /// traffic carries PINs and passwords.
     pub fn trace_payloads(&mut self, on: bool) -> &mut Self {
-        self.policy.trace_payloads = on;
+        self.options.trace_payloads = on;
         self
     }
 
-    /// Opens the terminal at `path`, locks it, and applies the settings.
+    /// Opens the port at `path`, locks it, and applies the settings.
+    ///
+    /// The path is a terminal's, such as `/dev/ttyUSB0`, or on Windows a COM port's name. With the
+    /// feature `sim` it may be that of a simulated cable's end, and with `net` a URL.
     ///
     /// The future borrows nothing from the builder.
     ///
@@ -246,19 +276,17 @@ impl Builder {
         &self,
         path: P,
     ) -> impl Future<Output = io::Result<SerialPort>> + Send + use<P> {
-        let (options, path) = (self.clone(), path.as_ref().to_owned());
-        async move {
-            let opening = Tty::start_open(options, &path).await?;
-            opening.commit(SerialPort::from_tty)
-        }
+        let (options, path) = (self.options.clone(), path.as_ref().to_owned());
+        async move { backend::open(&path, options).await.map(SerialPort::new) }
     }
 
-    /// Opens a port without a runtime, blocking the thread for as long as the driver takes.
+    /// Opens a terminal without a runtime, blocking the thread for as long as the driver takes.
     ///
     /// # Errors
     ///
     /// Those of [`open`](Self::open).
-    pub fn open_tty(&self, path: impl AsRef<Path>) -> io::Result<Tty> {
-        crate::worker::block_on(Tty::start_open(self.clone(), path.as_ref()))?.commit(Ok)
+    #[cfg(unix)]
+    pub fn open_tty(&self, path: impl AsRef<Path>) -> io::Result<crate::Tty> {
+        crate::Tty::open_with(path.as_ref(), self.options.clone())
     }
 }

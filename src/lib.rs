@@ -45,39 +45,28 @@
 #![deny(unsafe_code)]
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
-#[cfg(not(unix))]
-compile_error!(
-    "stopbit does not run on Windows yet: it supports Linux, Android, macOS and FreeBSD"
-);
-
-#[cfg(all(unix, feature = "codec"))]
+#[cfg(feature = "codec")]
 pub mod codec;
-#[cfg(all(unix, feature = "discovery"))]
+#[cfg(feature = "discovery")]
 pub mod discovery;
-#[cfg(all(unix, feature = "reconnect"))]
+#[cfg(feature = "reconnect")]
 pub mod reconnect;
 
-#[cfg(unix)]
 mod backend;
-#[cfg(unix)]
 mod builder;
-#[cfg(unix)]
 mod error;
-#[cfg(unix)]
 mod port;
-#[cfg(unix)]
 mod value;
-#[cfg(unix)]
 mod worker;
 
 #[cfg(unix)]
-pub use self::{
-    backend::unix::{Event, Pty, Termios, Tty},
-    builder::Builder,
-    error::Error,
-    port::{OwnedReadHalf, OwnedWriteHalf, ReadHalf, ReuniteError, SerialPort, WriteHalf},
-    value::*,
+pub use self::backend::unix::{Pty, Termios, Tty};
+pub use self::builder::Builder;
+pub use self::error::Error;
+pub use self::port::{
+    OwnedReadHalf, OwnedWriteHalf, ReadHalf, ReuniteError, SerialPort, WriteHalf,
 };
+pub use self::value::*;
 
 /// The manual's code is compiled and run as tests.
 #[cfg(doctest)]

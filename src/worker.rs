@@ -1,4 +1,4 @@
-//! Runs calls that may block, in order, on a thread that lives only while there is work.
+//! Runs calls that may block, in order, on threads that live only while there is work.
 //!
 //! tokio's blocking pool will not do: it keeps no order, grows a thread for each abandoned call,
 //! and makes the runtime's shutdown wait for a call that a stalled line may never let return.
@@ -8,16 +8,21 @@ use std::collections::{BTreeMap, VecDeque};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 use std::pin::{Pin, pin};
-use std::sync::atomic::AtomicU32;
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::task::{Context, Poll, Wake, Waker};
-use std::{fmt, io, thread};
+use std::time::Duration;
+use std::{fmt, io, mem, process, thread};
 
 use tokio::sync::oneshot;
 
 type Job = Box<dyn FnOnce() + Send>;
 
-static BY_PATH: Mutex<BTreeMap<Arc<Path>, Weak<Worker>>> = Mutex::new(BTreeMap::new());
+/// How long a thread stays for the next call.
+const MOMENT: Duration = Duration::from_millis(200);
+
+/// The queues that have a thread.
+static QUEUES: PerProcess<Mutex<BTreeMap<Worker, Queue>>> = PerProcess::new();
 
 thread_local! {
     static ON_WORKER: Cell<bool> = const { Cell::new(false) };
@@ -28,57 +33,79 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-pub(crate) struct Worker {
-    pub(crate) path: Arc<Path>,
-    /// How often the path has been opened, which tells a dropped port that it has a successor.
-    pub(crate) opens: AtomicU32,
-    queue: Mutex<Queue>,
-    aside: OnceLock<Arc<Worker>>,
+/// A static that starts afresh in a forked child, where its threads are gone and its locks may be
+/// held for ever.
+pub(crate) struct PerProcess<T>(OnceLock<Box<(u32, T, Self)>>);
+
+impl<T: Default> PerProcess<T> {
+    pub(crate) const fn new() -> Self {
+        Self(OnceLock::new())
+    }
+
+    pub(crate) fn get(&self) -> &T {
+        let us = process::id();
+        let (owner, value, next) = &**self.0.get_or_init(|| (us, T::default(), Self::new()).into());
+        if *owner == us && next.0.get().is_none() { value } else { next.get() }
+    }
 }
 
-#[derive(Default)]
 struct Queue {
-    jobs: VecDeque<(u64, Job)>,
-    last_ticket: u64,
-    running: bool,
+    jobs: VecDeque<(usize, Job)>,
+    /// Wakes the thread, and tells it whether the queue is still its own.
+    bell: Arc<Condvar>,
+    idle: bool,
+    /// Whether the thread is to stay after the last job.
+    stay: bool,
+}
+
+/// The name of a queue, whose calls run one at a time and in order.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Worker {
+    path: Arc<Path>,
+    aside: bool,
 }
 
 impl Worker {
-    fn new(path: Arc<Path>) -> Arc<Self> {
-        Arc::new(Self {
-            path,
-            opens: AtomicU32::new(0),
-            queue: Mutex::default(),
-            aside: OnceLock::new(),
-        })
-    }
-
     /// The worker for everything done to `path`, so that an open comes after an earlier close.
-    pub(crate) fn for_path(path: &Path) -> Arc<Self> {
-        let mut workers = lock(&BY_PATH);
-        workers.get(path).and_then(Weak::upgrade).unwrap_or_else(|| {
-            let worker = Self::new(path.into());
-            workers.insert(worker.path.clone(), Arc::downgrade(&worker));
-            worker
-        })
+    pub(crate) fn for_path(path: &Path) -> Self {
+        Self { path: path.into(), aside: false }
     }
 
     /// A second worker, for calls that may never return and must not hold up the others.
-    pub(crate) fn aside(&self) -> &Arc<Self> {
-        self.aside.get_or_init(|| Self::new(self.path.clone()))
+    #[cfg_attr(not(unix), allow(dead_code))]
+    pub(crate) fn aside(&self) -> Self {
+        Self { aside: true, ..self.clone() }
     }
 
     /// Queues `call`. Dropping the reply withdraws it, unless it has started.
     pub(crate) fn call<T: Send + 'static>(
-        self: &Arc<Self>,
+        &self,
         call: impl FnOnce() -> io::Result<T> + Send + 'static,
     ) -> Reply<T> {
-        let (job, mut reply) = Reply::to(call);
-        match self.push(job) {
-            Ok(ticket) => reply.withdraw = Some((self.clone(), ticket)),
-            Err((error, _)) => return Reply::ready(Err(error)),
+        self.withdrawable(call, true)
+    }
+
+    /// Like [`call`](Self::call), but takes no thread that is left over, and leaves none.
+    ///
+    /// A new thread has the caller's rights and namespaces, which on Linux belong to a thread.
+    #[cfg_attr(not(unix), allow(dead_code))]
+    pub(crate) fn call_afresh<T: Send + 'static>(
+        &self,
+        call: impl FnOnce() -> io::Result<T> + Send + 'static,
+    ) -> Reply<T> {
+        self.withdrawable(call, false)
+    }
+
+    fn withdrawable<T: Send + 'static>(
+        &self,
+        call: impl FnOnce() -> io::Result<T> + Send + 'static,
+        reuse: bool,
+    ) -> Reply<T> {
+        let (job, result) = job(call);
+        match self.push(job, reuse) {
+            Ok(ticket) => Reply(Answer::Awaited(result, Some((self.clone(), ticket)))),
+            Err((error, _)) => Reply::ready(Err(error)),
         }
-        reply
     }
 
     /// Queues a `call` that cleans up, and so must run even if nobody waits for it.
@@ -86,47 +113,75 @@ impl Worker {
     /// It runs here and now if no thread can be started, and also if this is a worker's thread,
     /// where it belongs to the job in hand.
     pub(crate) fn clean_up<T: Send + 'static>(
-        self: &Arc<Self>,
+        &self,
         call: impl FnOnce() -> io::Result<T> + Send + 'static,
     ) -> Reply<T> {
-        let (job, reply) = Reply::to(call);
+        let (job, result) = job(call);
         if ON_WORKER.get() {
             job();
-        } else if let Err((_, job)) = self.push(job) {
+        } else if let Err((_, job)) = self.push(job, true) {
             job();
         }
-        reply
+        Reply(Answer::Awaited(result, None))
     }
 
-    fn push(self: &Arc<Self>, job: Job) -> Result<u64, (io::Error, Job)> {
-        let mut queue = lock(&self.queue);
-        if !queue.running {
-            let worker = self.clone();
-            if let Err(error) = spawn(move || worker.run()) {
+    fn push(&self, job: Job, reuse: bool) -> Result<usize, (io::Error, Job)> {
+        static TICKETS: AtomicUsize = AtomicUsize::new(0);
+        let mut queues = lock(QUEUES.get());
+        if queues.get(self).is_none_or(|queue| queue.idle && !reuse) {
+            let (worker, bell) = (self.clone(), Arc::new(Condvar::new()));
+            let queue =
+                Queue { jobs: VecDeque::new(), bell: bell.clone(), idle: false, stay: false };
+            if let Err(error) = spawn(move || worker.serve(&bell)) {
                 return Err((error, job));
             }
-            queue.running = true;
+            queues.insert(self.clone(), queue).inspect(|replaced| replaced.bell.notify_one());
         }
-        queue.last_ticket += 1;
-        let ticket = queue.last_ticket;
-        queue.jobs.push_back((ticket, job));
+        let ticket = TICKETS.fetch_add(1, Ordering::Relaxed);
+        if let Some(queue) = queues.get_mut(self) {
+            queue.jobs.push_back((ticket, job));
+            queue.stay = reuse;
+            if mem::take(&mut queue.idle) {
+                queue.bell.notify_one();
+            }
+        }
         Ok(ticket)
     }
 
-    fn run(&self) {
+    fn withdraw(&self, ticket: usize) -> Option<Job> {
+        let mut queues = lock(QUEUES.get());
+        let jobs = &mut queues.get_mut(self)?.jobs;
+        let place = jobs.iter().position(|(other, _)| *other == ticket)?;
+        Some(jobs.remove(place)?.1)
+    }
+
+    fn serve(&self, bell: &Arc<Condvar>) {
         ON_WORKER.set(true);
-        loop {
-            let mut queue = lock(&self.queue);
-            let Some((_, job)) = queue.jobs.pop_front() else {
-                queue.jobs.shrink_to_fit();
-                queue.running = false;
-                return;
-            };
-            drop(queue);
-            // A panicking tracing subscriber must not strand the jobs behind this one.
-            let _ = catch_unwind(AssertUnwindSafe(job));
+        let all = QUEUES.get();
+        let mut queues = lock(all);
+        while let Some(queue) = queues.get_mut(self).filter(|queue| Arc::ptr_eq(&queue.bell, bell))
+        {
+            if let Some((_, job)) = queue.jobs.pop_front() {
+                drop(queues);
+                // A panicking tracing subscriber must not strand the jobs behind this one.
+                let _ = catch_unwind(AssertUnwindSafe(job));
+                queues = lock(all);
+            } else if mem::take(&mut queue.stay) {
+                queue.idle = true;
+                queues =
+                    bell.wait_timeout(queues, MOMENT).unwrap_or_else(PoisonError::into_inner).0;
+            } else {
+                queues.remove(self);
+            }
         }
     }
+}
+
+fn job<T: Send + 'static>(
+    call: impl FnOnce() -> io::Result<T> + Send + 'static,
+) -> (Job, oneshot::Receiver<io::Result<T>>) {
+    let (sender, result) = oneshot::channel();
+    (Box::new(move || drop(sender.send(call()))), result)
 }
 
 /// Starts a thread that nothing will join.
@@ -140,7 +195,8 @@ pub(crate) fn spawn(work: impl FnOnce() + Send + 'static) -> io::Result<()> {
     }
 }
 
-/// Blocks the thread on a future that needs no runtime, such as a [`Reply`].
+/// Blocks the thread on a future that some other thread will wake, such as a [`Reply`].
+#[cfg_attr(not(unix), allow(dead_code))]
 pub(crate) fn block_on<T>(future: impl Future<Output = T>) -> T {
     struct Unpark(thread::Thread);
     impl Wake for Unpark {
@@ -159,60 +215,46 @@ pub(crate) fn block_on<T>(future: impl Future<Output = T>) -> T {
     }
 }
 
-impl Drop for Worker {
-    fn drop(&mut self) {
-        let mut workers = lock(&BY_PATH);
-        if workers.get(&self.path).is_some_and(|worker| worker.strong_count() == 0) {
-            workers.remove(&self.path);
-        }
-    }
-}
-
 /// The result of a call, when it comes.
-pub(crate) struct Reply<T> {
-    result: oneshot::Receiver<io::Result<T>>,
-    withdraw: Option<(Arc<Worker>, u64)>,
+pub(crate) struct Reply<T>(Answer<T>);
+
+enum Answer<T> {
+    Here(Option<io::Result<T>>),
+    /// With the call's place in its queue, if it may be withdrawn.
+    Awaited(oneshot::Receiver<io::Result<T>>, Option<(Worker, usize)>),
 }
 
-impl<T: Send + 'static> Reply<T> {
+impl<T> Reply<T> {
     pub(crate) fn ready(result: io::Result<T>) -> Self {
-        let (job, reply) = Self::to(|| result);
-        job();
-        reply
+        Self(Answer::Here(Some(result)))
     }
 
+    #[cfg_attr(not(unix), allow(dead_code))]
     pub(crate) fn has_come(&self) -> bool {
-        !self.result.is_empty()
-    }
-
-    fn to(call: impl FnOnce() -> io::Result<T> + Send + 'static) -> (Job, Self) {
-        let (sender, result) = oneshot::channel();
-        let job = Box::new(move || drop(sender.send(call())));
-        let withdraw = None;
-        (job, Self { result, withdraw })
+        !matches!(&self.0, Answer::Awaited(result, _) if result.is_empty())
     }
 }
+
+impl<T> Unpin for Reply<T> {}
 
 impl<T> Future for Reply<T> {
     type Output = io::Result<T>;
 
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<T>> {
-        let result = Pin::new(&mut self.result).poll(cx);
-        result.map(|sent| sent.unwrap_or_else(|_| Err(io::Error::other("the call panicked"))))
+        let result = match &mut self.0 {
+            Answer::Here(result) => Poll::Ready(result.take()),
+            Answer::Awaited(result, _) => Pin::new(result).poll(cx).map(Result::ok),
+        };
+        result.map(|sent| sent.unwrap_or_else(|| Err(io::Error::other("the call panicked"))))
     }
 }
 
 impl<T> Drop for Reply<T> {
     fn drop(&mut self) {
-        let Some((worker, ticket)) = &self.withdraw else {
-            return;
-        };
-        let mut queue = lock(&worker.queue);
-        let place = queue.jobs.iter().position(|(other, _)| other == ticket);
-        let job = place.and_then(|place| queue.jobs.remove(place));
-        // What the job holds may queue more work as it is dropped.
-        drop(queue);
-        drop(job);
+        if let Answer::Awaited(_, Some((worker, ticket))) = &self.0 {
+            // Dropped outside the lock, since what the job holds may queue more work as it goes.
+            drop(worker.withdraw(*ticket));
+        }
     }
 }
 
@@ -230,7 +272,7 @@ mod tests {
 
     #[tokio::test]
     async fn calls_keep_their_order_and_only_clean_ups_outlive_their_reply() {
-        let worker = Worker::new(Path::new("test").into());
+        let worker = Worker::for_path(Path::new("order"));
         let (open_gate, gate) = mpsc::channel::<()>();
         let (log, logged) = mpsc::channel();
         let note = |word: &'static str| {
@@ -241,18 +283,10 @@ mod tests {
         let _first = worker.call(note("first"));
         drop(worker.call(note("withdrawn")));
         drop(worker.clean_up(note("clean-up")));
-        let last = worker.call(note("last"));
+        let last = Worker::for_path(Path::new("order")).call(note("last"));
+        worker.aside().call(note("aside")).await.unwrap();
         open_gate.send(()).unwrap();
         last.await.unwrap();
-        assert_eq!(Vec::from_iter(logged.try_iter()), ["first", "clean-up", "last"]);
-    }
-
-    #[test]
-    fn a_path_has_one_worker_and_is_forgotten_with_it() {
-        let path = Path::new("a path of this test's own");
-        let worker = Worker::for_path(path);
-        assert!(Arc::ptr_eq(&worker, &Worker::for_path(path)));
-        drop(worker);
-        assert!(!lock(&BY_PATH).contains_key(path));
+        assert_eq!(Vec::from_iter(logged.try_iter()), ["aside", "first", "clean-up", "last"]);
     }
 }

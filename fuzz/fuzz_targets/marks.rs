@@ -5,7 +5,8 @@
 #[path = "../../src/backend/unix/marks.rs"]
 mod marks;
 
-use marks::{Event, MarkDecoder};
+use marks::MarkDecoder;
+use stopbit::Event;
 
 fn decode(wire: &[u8], marked: bool, piece: usize, room: usize) -> Vec<Result<u8, Event>> {
     let (mut decoder, mut seen, mut buf) = (MarkDecoder::default(), Vec::new(), vec![0; room]);

@@ -1,22 +1,26 @@
 //! Closing, with an account of the output.
 
 use std::io::{self, ErrorKind};
+use std::pin::pin;
 use std::time::Duration;
 
 use super::SerialPort;
-use super::wait::after;
+use super::wait::later;
 use crate::Error;
-use crate::backend::unix::sys::Timer;
 
-/// The least time that close(2) is given, even when the grace has run out.
-const LEAST_FOR_CLOSE: Duration = Duration::from_millis(500);
+/// The least time that a device is given to confirm the end of its output, and then to close.
+const MOMENT: Duration = Duration::from_millis(500);
+
+/// The most that a device is taken to hold beyond the queue.
+const IN_DEVICE: usize = 1024;
 
 impl SerialPort {
     /// Waits for queued output to be sent, and closes the port.
     ///
     /// The wait is bounded by the time that the queued bytes need at the line's speed, plus the
-    /// [grace](crate::Builder::close_grace). The port is closed and unlocked whatever the result,
-    /// though a device that holds bytes of its own against CTS is let go of in the background.
+    /// [grace](crate::Builder::close_grace). With nothing unsent it succeeds. The port is closed
+    /// and unlocked whatever the result, though a device that holds bytes which cannot be discarded
+    /// is let go of in the background.
     ///
     /// # Cancel safety
     ///
@@ -28,35 +32,46 @@ impl SerialPort {
     /// [`Error::unsent`] gives the count. `BrokenPipe` if the device hung up and the last output
     /// is not known to have been sent.
     pub async fn close(self) -> io::Result<()> {
-        let device = self.device();
-        let path = device.path().to_owned();
-        let queued = || device.output_queued().unwrap_or(0);
-        let needed =
-            device.settings().map_or(Duration::ZERO, |settings| settings.time_to_send(queued()));
-        let deadline = after(needed.saturating_add(device.policy.close_grace));
-
-        let mut timer = Timer::default();
-        let sent = timer.limit(deadline, self.sent()).await;
-        let sent = sent.and_then(|sent| sent.ok_or_else(|| timed_out(queued())));
-        let sent = match self.complete("close", sent) {
-            Err(error) if error.kind() == ErrorKind::BrokenPipe && !device.may_hold_output() => {
-                Ok(())
-            }
-            sent => sent,
-        };
-
+        let sent = self.complete("close", self.see_off().await);
         let stalled = sent.as_ref().is_err_and(|error| error.kind() == ErrorKind::TimedOut);
-        let released = self.into_tty().release(stalled);
-        // Some adapters report their output sent, and then wait for it in close(2).
-        let closed = timer.limit(deadline.max(after(LEAST_FOR_CLOSE)), released).await;
-        let closed = closed.and_then(|closed| closed.ok_or_else(|| timed_out(0)));
+
+        // Some adapters report their output sent, and then wait for it as they are closed.
+        let sending = !stalled && self.backend.may_send_in_release();
+        let grace = if sending { self.backend.common().close_grace } else { Duration::ZERO };
+        let (mut timer, deadline) = (self.backend.timer(), self.after(grace.max(MOMENT)));
+        let path = self.path().to_owned();
+        let closed = match timer.limit(deadline, self.backend.release(stalled)).await {
+            Ok(None) if sending => Err(timed_out(0)),
+            closed => closed.map(drop),
+        };
         sent.and(closed.map_err(|error| Error::from_io(error).during("close").at(&path).into()))
+    }
+
+    /// Drains within the bound.
+    async fn see_off(&self) -> io::Result<()> {
+        if self.backend.unconfirmed() == 0 {
+            return Ok(());
+        }
+        // The queue may also hold what an earlier port left, which is not ours to count.
+        let queued = || self.backend.output_queued().unwrap_or(0);
+        let unsent = || queued().min(self.backend.unconfirmed());
+        let settings = self.backend.settings()?;
+        let queue_sent = self.after(settings.time_to_send(queued()));
+        let in_device = settings.time_to_send(self.backend.unconfirmed().min(IN_DEVICE));
+
+        let (mut timer, mut sent) = (self.backend.timer(), pin!(self.sent()));
+        let grace = self.backend.common().close_grace;
+        let mut done = timer.limit(later(queue_sent, grace), &mut sent).await?;
+        if done.is_none() && queued() == 0 {
+            done = timer.limit(later(queue_sent, in_device + MOMENT), sent).await?;
+        }
+        done.ok_or_else(|| timed_out(unsent()))
     }
 }
 
 fn timed_out(unsent: usize) -> io::Error {
     let reason = match unsent {
-        0 => "0 bytes were left in the kernel, but the device has not finished sending".to_owned(),
+        0 => "0 bytes were left in the queue, but the device has not finished sending".to_owned(),
         _ => format!("the line is stalled, and {unsent} bytes were not sent"),
     };
     Error::new(ErrorKind::TimedOut, reason).with_unsent(unsent).into()

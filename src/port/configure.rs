@@ -3,16 +3,17 @@
 use std::io;
 
 use super::SerialPort;
-use crate::backend::unix::device::Device;
-use crate::{Queue, Settings, Termios, When};
+use super::sequence::Target;
+use crate::backend::Control;
+use crate::{Queue, Settings, When};
 
 impl SerialPort {
-    /// Returns the settings that the kernel holds now.
+    /// Returns the settings that are in force.
     ///
     /// While the driver is in the middle of a change, they are those from just before it.
     #[doc(alias = "tcgetattr")]
     pub fn settings(&self) -> io::Result<Settings> {
-        self.tty().settings()
+        self.backend.ask("read the settings", |backend| backend.settings())
     }
 
     /// Applies `settings`, and reads them back.
@@ -28,8 +29,36 @@ impl SerialPort {
     /// # Errors
     ///
     /// `InvalidInput` for an impossible value. `Unsupported` if the driver did not take a field,
-    /// or is more than 2.5 % off a speed; the previous settings are then back. A pty has no wire,
-    /// so data bits, parity and the receiver flag are not checked on one.
+    /// or is more than 3 % off a speed; the previous settings are then back. Where there is no
+    /// wire, as on a pty or a USB modem, what only a wire could notice is not checked.
+    ///
+    /// # Examples
+    ///
+    /// Turning flow control on:
+    ///
+    /// ```
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() -> std::io::Result<()> {
+    /// # let (port, _device) = stopbit::SerialPort::pair()?;
+    /// let mut settings = port.settings()?;
+    /// settings.rts_cts = true;
+    /// port.configure(&settings, stopbit::When::Drained).await?;
+    /// assert!(port.settings()?.rts_cts);
+    /// # Ok(())
+    /// # }
+    /// ```
+    #[doc(alias = "tcsetattr")]
+    pub async fn configure(&self, settings: &Settings, when: When) -> io::Result<()> {
+        self.complete("configure", settings.check_possible().map_err(Into::into))?;
+        let settings = settings.clone();
+        self.change("configure", when, move |backend| backend.configure(&settings)).await
+    }
+
+    /// Waits for output to drain, then changes the speed and nothing else.
+    ///
+    /// # Cancel safety
+    ///
+    /// That of [`configure`](Self::configure), as are the errors.
     ///
     /// # Examples
     ///
@@ -40,81 +69,43 @@ impl SerialPort {
     /// # async fn main() -> std::io::Result<()> {
     /// # let (port, _device) = stopbit::SerialPort::pair()?;
     /// port.write_all(b"AT+IPR=921600\r").await?;
-    /// let mut settings = port.settings()?;
-    /// settings.baud_rate = 921_600;
-    /// port.configure(&settings, stopbit::When::Drained).await?;
+    /// port.set_baud_rate(921_600).await?;
     /// assert_eq!(port.settings()?.baud_rate, 921_600);
     /// # Ok(())
     /// # }
     /// ```
-    #[doc(alias = "tcsetattr")]
-    pub async fn configure(&self, settings: &Settings, when: When) -> io::Result<()> {
-        self.complete("configure", settings.check_possible().map_err(Into::into))?;
-        let settings = settings.clone();
-        self.change("configure", when, move |device| device.configure(&settings)).await
+    #[doc(alias = "cfsetspeed")]
+    pub async fn set_baud_rate(&self, baud_rate: u32) -> io::Result<()> {
+        const NAME: &str = "set the speed";
+        self.complete(NAME, Settings::new(baud_rate).check_possible().map_err(Into::into))?;
+        self.change(NAME, When::Drained, move |backend| backend.set_baud_rate(baud_rate)).await
     }
 
-    /// Returns the raw terminal attributes, for what [`Settings`] does not cover.
-    #[doc(alias("tcgetattr", "TCGETS2"))]
-    pub fn termios(&self) -> io::Result<Termios> {
-        self.tty().attempt("read the attributes", Device::termios)
-    }
-
-    /// Applies raw terminal attributes, with the timing, read-back and errors of
-    /// [`configure`](Self::configure).
-    ///
-    /// VMIN and VTIME do not time a non-blocking read; see [`read_timed`](Self::read_timed).
-    ///
-    /// # Cancel safety
-    ///
-    /// That of [`configure`](Self::configure).
-    ///
-    /// # Examples
-    ///
-    /// Letting Ctrl-C interrupt the program at the far end of a pty:
-    ///
-    /// ```
-    /// # use nix::libc;
-    /// # #[tokio::main(flavor = "current_thread")]
-    /// # async fn main() -> std::io::Result<()> {
-    /// # let (port, _device) = stopbit::SerialPort::pair()?;
-    /// let mut termios = port.termios()?;
-    /// termios.local_flags |= libc::ISIG;
-    /// termios.control_chars[libc::VINTR] = 0x03;
-    /// port.set_termios(&termios, stopbit::When::Now).await?;
-    /// assert_eq!(port.termios()?, termios);
-    /// # Ok(())
-    /// # }
-    /// ```
-    #[doc(alias("tcsetattr", "TCSETS2"))]
-    pub async fn set_termios(&self, termios: &Termios, when: When) -> io::Result<()> {
-        let termios = termios.clone();
-        self.change("set the attributes", when, move |device| device.set_termios(&termios)).await
-    }
-
-    async fn change(
+    pub(crate) async fn change(
         &self,
         name: &'static str,
         when: When,
-        apply: impl FnOnce(&Device) -> io::Result<()> + Send + 'static,
+        apply: impl FnOnce(&Target) -> io::Result<()> + Send + 'static,
     ) -> io::Result<()> {
         if when == When::Now {
-            return self.control(name, apply).await;
+            return self.control(name, Control::Other, apply).await;
         }
         self.operation(name, async {
             let turn = self.turn().await;
             let hold = self.quiet_line().await?;
-            let reply = self.device().call(move |device| {
+            let discard = when == When::DrainedAndInputDiscarded;
+            let reply = self.call(Control::Other, move |backend| {
                 let _hold = hold;
-                apply(device)?;
+                apply(backend)?;
                 // Afterwards, so that refused settings cost no input.
-                match when {
-                    When::DrainedAndInputDiscarded => device.discard(Queue::Input),
-                    _ => Ok(()),
-                }
+                if discard { backend.discard(Queue::Input) } else { Ok(()) }
             });
             drop(turn);
-            reply.await
+            reply.await?;
+            if discard {
+                self.forget_filtered();
+            }
+            Ok(())
         })
         .await
     }

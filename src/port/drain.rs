@@ -1,45 +1,49 @@
 //! Waiting for output to be sent.
 //!
-//! The kernel signals room in the queue, but not that it is empty, and tcdrain cannot be
-//! cancelled. So the queue is watched on a timer. Once it is empty a UART is asked about its
-//! transmitter in the same way, and any other device gets a tcdrain on a thread for what it holds.
+//! Most drivers signal room in their queue, but not that it is empty, so it is watched on a timer.
 
 use std::future::poll_fn;
-use std::io;
-use std::pin::Pin;
-use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 use std::time::{Duration, Instant};
+use std::{fmt, io};
 
 use tokio::task::coop;
 
 use super::SerialPort;
-use crate::backend::unix::device::Device;
-use crate::backend::unix::sys::{Kind, Timer};
-use crate::worker::Reply;
+use super::sequence::Target;
+use super::waiters::spend;
+use crate::backend::{Output, Timer, Wait};
 
-/// A drain that has had to wait, if there is one.
-pub(super) type Flushing = Option<Box<Waiting>>;
+/// The longest time between two looks, and so the longest that a hang-up goes unnoticed.
+const LONGEST_PAUSE: Duration = Duration::from_millis(250);
+
+/// A drain that has had to watch the queue, if there is one.
+pub(super) type Flushing = Option<Box<Watch>>;
+
+pub(super) struct Watch(Box<dyn Timer>, Schedule);
+
+impl fmt::Debug for Watch {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.1.fmt(f)
+    }
+}
 
 #[derive(Debug)]
-pub(super) struct Waiting {
-    timer: Timer,
+struct Schedule {
     char_time: Duration,
     started: Instant,
     next_look: Instant,
     /// The length of the queue, and when it came to that.
     progress: (usize, Instant),
-    /// A running tcdrain, and the number of writes that it vouches for.
-    tcdrain: Option<(Reply<()>, u64)>,
 }
 
 impl SerialPort {
-    /// Waits until everything written has been sent, as far as the driver can tell.
+    /// Waits until everything written has been sent. This is what other libraries call `flush`.
     ///
     /// Flow control can make that for ever, so put a timeout around it. The end of a stall is
     /// noticed within 250 ms. On a pty this returns at once: what is written is already there for
-    /// the far end to read. Many USB drivers, such as Linux's for the CH340, the PL2303 and
-    /// CDC-ACM, cannot tell when the adapter itself has finished, and report that too soon.
+    /// the far end to read. Where a driver cannot tell when its adapter has finished, as on a CH340, a
+    /// PL2303 or CDC-ACM, the time that the bytes need on the line is waited out.
     ///
     /// # Cancel safety
     ///
@@ -48,10 +52,10 @@ impl SerialPort {
     /// # Errors
     ///
     /// `BrokenPipe` after a hang-up.
-    #[doc(alias = "tcdrain")]
+    #[doc(alias("tcdrain", "flush"))]
     pub async fn drain(&self) -> io::Result<()> {
-        let mut flushing = None;
-        poll_fn(|cx| self.poll_drain(cx, &mut flushing)).await
+        coop::consume_budget().await;
+        self.complete("drain", self.sent().await)
     }
 
     pub(super) fn poll_drain(
@@ -59,9 +63,12 @@ impl SerialPort {
         cx: &mut Context<'_>,
         flushing: &mut Flushing,
     ) -> Poll<io::Result<()>> {
-        let budget = ready!(coop::poll_proceed(cx));
-        let result = ready!(poll_sent(self.device(), cx, flushing));
-        budget.made_progress();
+        let result = ready!(spend(cx, |cx| {
+            while !ready!(self.poll_sent(cx, flushing))? {
+                ready!(self.poll_wait(cx, Wait::Output))?;
+            }
+            Poll::Ready(Ok(()))
+        }));
         *flushing = None;
         Poll::Ready(self.complete("drain", result))
     }
@@ -69,58 +76,41 @@ impl SerialPort {
     /// A drain that is part of another operation, which will complete the error.
     pub(super) async fn sent(&self) -> io::Result<()> {
         let mut flushing = None;
-        poll_fn(|cx| poll_sent(self.device(), cx, &mut flushing)).await
+        while !poll_fn(|cx| self.poll_sent(cx, &mut flushing)).await? {
+            self.wait(Wait::Output).await?;
+        }
+        Ok(())
     }
-}
 
-fn poll_sent(
-    device: &Arc<Device>,
-    cx: &mut Context<'_>,
-    flushing: &mut Flushing,
-) -> Poll<io::Result<()>> {
-    if device.kind.is_pty() {
-        return Poll::Ready(device.probe_pty());
-    }
-    loop {
-        let mut drained = None;
-        if let Some((reply, writes)) =
-            flushing.as_mut().and_then(|waiting| waiting.tcdrain.as_mut())
-        {
-            ready!(Pin::new(reply).poll(cx))?;
-            drained = Some(*writes);
-            *flushing = None;
-        }
-        let writes = device.writes();
-        let queued = device.output_queued()?;
-        let empty = queued == 0 && !device.transmitting()?;
-        if empty && (device.kind != Kind::Other || drained == Some(writes)) {
-            device.set_drained(writes);
-            return Poll::Ready(Ok(()));
-        }
-        let waiting = match flushing {
-            Some(waiting) => waiting,
-            None => flushing.insert(Box::new(Waiting::new(device.settings()?.char_time()))),
-        };
-        if empty {
-            waiting.tcdrain = Some((device.start_tcdrain(), writes));
-        } else {
-            let deadline = waiting.next_look(queued, Instant::now());
-            ready!(waiting.timer.poll_until(cx, deadline))?;
+    /// Ready with `true` when all is sent, and with `false` when the back end will tell.
+    fn poll_sent(&self, cx: &mut Context<'_>, flushing: &mut Flushing) -> Poll<io::Result<bool>> {
+        loop {
+            self.backend.common().check_present()?;
+            let output = Target::clone(&self.backend).output()?;
+            if matches!(output, Output::Sent | Output::Waiting) {
+                return Poll::Ready(Ok(output == Output::Sent));
+            }
+            let now = self.backend.now();
+            let Watch(timer, schedule) = &mut **match flushing {
+                Some(watch) => watch,
+                None => {
+                    let schedule = Schedule::new(self.backend.settings()?.char_time(), now);
+                    flushing.insert(Box::new(Watch(self.backend.timer(), schedule)))
+                }
+            };
+            let next_look = match output {
+                Output::Queued(bytes) => schedule.next_look(bytes, now),
+                Output::Left(time) => now + time.min(LONGEST_PAUSE),
+                _ => now,
+            };
+            ready!(timer.poll_until(cx, next_look))?;
         }
     }
 }
 
-impl Waiting {
-    fn new(char_time: Duration) -> Self {
-        let now = Instant::now();
-        Self {
-            timer: Timer::default(),
-            char_time,
-            started: now,
-            next_look: now,
-            progress: (0, now),
-            tcdrain: None,
-        }
+impl Schedule {
+    fn new(char_time: Duration, now: Instant) -> Self {
+        Self { char_time, started: now, next_look: now, progress: (0, now) }
     }
 
     /// Looks again when the queue should be empty. That is sooner at first, since a USB device
@@ -135,8 +125,7 @@ impl Waiting {
             // A UART's FIFO shows no progress as it empties, and RS-485 is waiting for the end.
             let stalled = (now - self.progress.1) / if queued == 0 { 8 } else { 2 };
             let pause = needed.min(hopeful).max(stalled);
-            self.next_look =
-                now + pause.clamp(Duration::from_micros(50), Duration::from_millis(250));
+            self.next_look = now + pause.clamp(Duration::from_micros(50), LONGEST_PAUSE);
         }
         self.next_look
     }
@@ -148,13 +137,13 @@ mod tests {
 
     /// Follows the schedule on a pretend line, and returns the looks taken and the time at the end.
     fn follow(char_time: Duration, queued_at: impl Fn(Duration) -> usize) -> (u32, Duration) {
-        let mut waiting = Waiting::new(char_time);
-        let (mut now, mut looks) = (waiting.started, 0);
-        while let queued @ 1.. = queued_at(now - waiting.started) {
-            now = waiting.next_look(queued, now);
+        let mut schedule = Schedule::new(char_time, Instant::now());
+        let (mut now, mut looks) = (schedule.started, 0);
+        while let queued @ 1.. = queued_at(now - schedule.started) {
+            now = schedule.next_look(queued, now);
             looks += 1;
         }
-        (looks, now - waiting.started)
+        (looks, now - schedule.started)
     }
 
     #[test]

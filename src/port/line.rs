@@ -4,13 +4,13 @@ use std::io;
 use std::time::Duration;
 
 use super::SerialPort;
-use super::wait::{after, race};
-use crate::backend::unix::device::Device;
-use crate::backend::unix::sys::Timer;
-use crate::{Action, Queue, XonXoff};
+use super::sequence::{Finally, Target};
+use super::wait::race;
+use crate::backend::{Control, Flow};
+use crate::{Action, Queue};
 
 impl SerialPort {
-    /// **Throws away** what is in `queue`. To wait for output to be sent, use [`drain`](Self::drain).
+    /// To wait for output to be sent, use [`drain`](Self::drain). This **throws away** a queue.
     ///
     /// This is [`discard`](Self::discard) under tcflush's name. It takes `&mut self` so that it is
     /// always chosen over `AsyncWriteExt::flush`: a habitual `port.flush()` then fails to compile.
@@ -19,8 +19,8 @@ impl SerialPort {
     ///
     /// That of [`discard`](Self::discard).
     #[doc(alias = "tcflush")]
-    pub async fn flush(&mut self, queue: Queue) -> io::Result<()> {
-        self.discard(queue).await
+    pub async fn flush(&mut self, queue_to_discard_or_use_drain: Queue) -> io::Result<()> {
+        self.discard(queue_to_discard_or_use_drain).await
     }
 
     /// Throws away what is in `queue`. Bytes that are already in the hardware still go.
@@ -34,23 +34,37 @@ impl SerialPort {
     /// `Unsupported` if the driver keeps the output, as Linux's USB drivers do on a stalled line.
     #[doc(alias = "tcflush")]
     pub async fn discard(&self, queue: Queue) -> io::Result<()> {
-        let call = move |device: &Device| device.discard(queue);
-        match queue {
-            Queue::Input => self.control("discard input", call).await,
-            Queue::Output => self.control_now("discard output", call).await,
-            Queue::Both => self.control_now("discard input and output", call).await,
-        }
+        let call = move |backend: &Target| match (backend.common().remove_echo, queue) {
+            (false, _) => backend.discard(queue).map(|()| 0),
+            (true, Queue::Input) => Ok(0),
+            (true, _) => {
+                let unsent = backend.output_queued()?;
+                backend.discard(Queue::Output).map(|()| unsent)
+            }
+        };
+        let unsent = match queue {
+            Queue::Input => self.control("discard input", Control::Other, call).await,
+            Queue::Output => self.control_now("discard output", Control::Other, call).await,
+            Queue::Both => self.control_now("discard input and output", Control::Other, call).await,
+        }?;
+        self.discard_filtered(queue, unsent);
+        Ok(())
     }
 
     /// Suspends or resumes our output, or asks the far end to.
     ///
-    /// A suspension ends when the port is dropped. Linux's USB drivers go on sending in spite of one.
-    /// Resuming also ends a pause that the far end has asked for, which cures a lost XON. START and
+    /// A suspension ends when the port is dropped. Resuming also
+    /// ends a pause that the far end has asked for, which cures a lost XON. START and
     /// STOP go ahead of queued output on a UART; elsewhere they follow it, and wait if there is no room.
     ///
     /// # Cancel safety
     ///
     /// If the future is dropped, the action is taken before any later control call or not at all.
+    ///
+    /// # Errors
+    ///
+    /// `Unsupported` if the driver would ignore it. Linux's USB drivers cannot suspend, nor end a
+    /// pause that the adapter's chip keeps.
     #[doc(alias("tcflow", "TCXONC"))]
     pub async fn flow(&self, action: Action) -> io::Result<()> {
         let name = match action {
@@ -59,18 +73,12 @@ impl SerialPort {
             Action::SendStop => "send STOP",
             Action::SendStart => "send START",
         };
-        match self.control_now(name, move |device| device.flow(action)).await? {
-            None => Ok(()),
-            // A pty takes no writes while the far end has it paused, but lets these two through.
-            Some(_) if self.device().kind.is_pty() && self.is_pausable()? => {
-                self.complete(name, self.device().start_tcflow(action).await)
-            }
-            Some(byte) => self.write_all(&[byte]).await,
+        let call = move |backend: &Target| backend.clone().flow(action);
+        match self.control_now(name, Control::Other, call).await? {
+            Flow::Done => Ok(()),
+            Flow::Write(byte) => self.write_all(&[byte]).await,
+            Flow::Later(reply) => self.complete(name, reply.await),
         }
-    }
-
-    fn is_pausable(&self) -> io::Result<bool> {
-        Ok(matches!(self.settings()?.xon_xoff, XonXoff::Output | XonXoff::Both))
     }
 
     /// Sends a break of 250 ms, as [`send_break_for`](Self::send_break_for) does.
@@ -99,13 +107,13 @@ impl SerialPort {
         self.operation("send a break", async {
             let _turn = self.turn().await;
             let hold = self.quiet_line().await?;
-            let end = self.finally(move |device| {
+            let end = self.finally(Control::Other, move |backend| {
                 let _hold = hold;
-                device.set_break(false)
+                backend.set_break(false)
             });
-            self.device().call(|device| device.set_break(true)).await?;
+            self.call(Control::Other, |backend| backend.set_break(true)).await?;
             let hang_up = async { Err(self.hang_up_seen().await) };
-            race(Timer::default().until(after(duration)), hang_up).await?;
+            race(self.backend.timer().until(self.after(duration)), hang_up).await?;
             end.run().await
         })
         .await
@@ -121,23 +129,25 @@ impl SerialPort {
     /// not withdrawn once it has had its turn.
     #[doc(alias("TIOCSBRK", "TIOCCBRK"))]
     pub async fn set_break(&self, on: bool) -> io::Result<()> {
+        let mut undo = None;
         let steps = async {
             let _turn = self.turn().await;
             if !on {
-                self.device().check_present()?;
-                return self.device().clean_up(|device| device.set_break(false)).await;
+                self.backend.common().check_present()?;
+                return self.clean_up(Control::Other, |backend| backend.set_break(false)).await;
             }
             let hold = self.quiet_line().await?;
-            let undo = self.finally(|device| device.set_break(false));
-            self.device()
-                .call(move |device| {
-                    let _hold = hold;
-                    device.set_break(true)
-                })
-                .await?;
-            undo.forget();
+            let end = self.finally(Control::Other, |backend| backend.set_break(false));
+            self.call(Control::Other, move |backend| {
+                let _hold = hold;
+                backend.set_break(true)
+            })
+            .await?;
+            undo = Some(end);
             Ok(())
         };
-        self.operation(if on { "start a break" } else { "end a break" }, steps).await
+        self.operation(if on { "start a break" } else { "end a break" }, steps).await?;
+        undo.into_iter().for_each(Finally::forget);
+        Ok(())
     }
 }

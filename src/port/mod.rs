@@ -1,8 +1,9 @@
-//! The async port: readiness, timers and cancellation on top of a [`Tty`].
+//! The async port: order, cancellation and timing, the same over every back end.
 
 mod close;
 mod configure;
 mod drain;
+mod echo;
 mod line;
 mod modem;
 mod read;
@@ -11,26 +12,28 @@ mod sequence;
 mod split;
 mod timed;
 mod wait;
+mod waiters;
 mod write;
 
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd, RawFd};
+use std::io::ErrorKind;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+use std::sync::{Arc, Mutex, OnceLock};
+use std::task::Waker;
 use std::{fmt, io};
 
-use tokio::io::Interest;
-use tokio::io::unix::AsyncFd;
-use tokio::sync::Mutex;
-
 pub use self::split::{OwnedReadHalf, OwnedWriteHalf, ReadHalf, ReuniteError, WriteHalf};
-use crate::backend::unix::device::Device;
-use crate::backend::unix::sys;
-use crate::{Builder, Error, Tty};
+use crate::backend::{Opened, Wait};
 
 /// An open serial port.
 ///
 /// It implements [`AsyncRead`](tokio::io::AsyncRead) and [`AsyncWrite`](tokio::io::AsyncWrite).
 /// It also reads and writes through `&self`, so an `Arc<SerialPort>` serves several tasks.
+///
+/// # Waiting for output
+///
+/// To wait until what you wrote has been sent, call [`drain`](Self::drain). `port.flush().await`
+/// does not compile, on purpose: on a serial port, [`flush`](Self::flush) means throwing away.
 ///
 /// # Order of control calls
 ///
@@ -41,8 +44,9 @@ use crate::{Builder, Error, Tty};
 ///
 /// # Hang-ups
 ///
-/// When the device is unplugged, or the far end of a pty is closed, reads first return what the
-/// kernel still holds. After that everything fails with `BrokenPipe`, for good.
+/// When the device is unplugged, or the far end of a pty is closed, reads first return what was
+/// received. After that everything fails with `BrokenPipe`, for good. To have reads end as a file's
+/// do, see [`set_eof_on_hang_up`](Self::set_eof_on_hang_up).
 ///
 /// # Dropping
 ///
@@ -50,103 +54,69 @@ use crate::{Builder, Error, Tty};
 /// straight away. Queued output goes on being sent, unless the line then stands still for 30
 /// seconds. Use [`close`](Self::close) to learn whether it all went.
 pub struct SerialPort {
-    io: AsyncFd<Tty>,
-    /// The queue for control calls. tokio's mutex is first come, first served.
-    order: Mutex<()>,
+    backend: Opened,
+    /// The one task that has waited to read, and the one to write, until there are more.
+    alone: Mutex<[Option<Waker>; 2]>,
+    shared: OnceLock<Arc<Shared>>,
     flushing: drain::Flushing,
-    hang_up: sys::HangUpWatch,
+}
+
+/// What a port needs only once it has a control call, or several tasks that wait for one thing.
+#[derive(Default)]
+struct Shared {
+    /// The queue for control calls. tokio's mutex is first come, first served.
+    order: tokio::sync::Mutex<()>,
+    /// The calls that are with the worker.
+    jobs: AtomicUsize,
+    write_holds: AtomicUsize,
+    /// One for each [`Wait`].
+    crowds: [OnceLock<Arc<waiters::Crowd>>; 4],
+    echo: Mutex<echo::Echo>,
 }
 
 impl SerialPort {
-    /// Opens `path` at `baud_rate`, 8N1, raw, with no flow control and an exclusive lock.
-    ///
-    /// See [`Builder::open`] for cancel safety, errors and panics.
-    pub async fn open(path: impl AsRef<Path>, baud_rate: u32) -> io::Result<Self> {
-        Self::builder().baud_rate(baud_rate).open(path).await
-    }
-
-    /// Returns options for opening a port, starting at 9600 8N1.
-    pub fn builder() -> Builder {
-        Builder::default()
-    }
-
-    /// Registers `tty` with the current runtime.
-    ///
-    /// # Errors
-    ///
-    /// If there is no runtime, or it cannot watch the descriptor.
-    ///
-    /// # Panics
-    ///
-    /// If the runtime was built without I/O. On macOS and FreeBSD it needs time as well.
-    pub fn from_tty(tty: Tty) -> io::Result<Self> {
-        let path = tty.path().to_owned();
-        match sys::register(tty, Interest::READABLE | Interest::WRITABLE) {
-            Ok(io) => {
-                Ok(Self { io, order: Mutex::new(()), flushing: None, hang_up: Default::default() })
-            }
-            Err(error) => Err(Error::from_io(error).during("join the runtime").at(&path).into()),
-        }
-    }
-
-    /// Takes the port out of its runtime.
-    pub fn into_tty(self) -> Tty {
-        self.io.into_inner()
+    pub(crate) fn new(backend: Opened) -> Self {
+        Self { backend, alone: Mutex::default(), shared: OnceLock::new(), flushing: None }
     }
 
     /// Returns the path that was opened, or the terminal's name for an adopted descriptor.
     pub fn path(&self) -> &Path {
-        self.tty().path()
+        self.backend.common().path()
     }
 
-    #[inline]
-    fn tty(&self) -> &Tty {
-        self.io.get_ref()
+    pub(crate) fn backend(&self) -> &Opened {
+        &self.backend
     }
 
-    #[inline]
-    fn device(&self) -> &Arc<Device> {
-        self.tty().device()
+    pub(crate) fn into_backend(self) -> Opened {
+        self.backend
+    }
+
+    fn shared(&self) -> &Arc<Shared> {
+        self.shared.get_or_init(Arc::default)
     }
 
     /// Gives a failure its meaning, path and operation.
+    #[inline]
     fn complete<T>(&self, operation: &'static str, result: io::Result<T>) -> io::Result<T> {
-        result.map_err(|error| self.device().fail(operation, error))
+        result.map_err(|error| self.fail(operation, error))
+    }
+
+    #[cold]
+    fn fail(&self, operation: &'static str, error: io::Error) -> io::Error {
+        let error = self.backend.fail(operation, error);
+        // A call can meet a hang-up of which the back end has had no other sign.
+        if error.kind() == ErrorKind::BrokenPipe {
+            for wait in [Wait::Read, Wait::Write, Wait::Output, Wait::HangUp] {
+                self.wake(wait);
+            }
+        }
+        error
     }
 }
 
 impl fmt::Debug for SerialPort {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("SerialPort").field(self.tty()).finish()
-    }
-}
-
-impl AsFd for SerialPort {
-    fn as_fd(&self) -> BorrowedFd<'_> {
-        self.tty().as_fd()
-    }
-}
-
-impl AsRawFd for SerialPort {
-    fn as_raw_fd(&self) -> RawFd {
-        self.tty().as_raw_fd()
-    }
-}
-
-/// Adopts a descriptor as [`Tty`] does, and registers it with the current runtime.
-impl TryFrom<OwnedFd> for SerialPort {
-    type Error = io::Error;
-
-    fn try_from(fd: OwnedFd) -> io::Result<Self> {
-        Self::from_tty(fd.try_into()?)
-    }
-}
-
-/// Gives up the descriptor, still non-blocking and with its locks. Nothing is restored.
-impl TryFrom<SerialPort> for OwnedFd {
-    type Error = io::Error;
-
-    fn try_from(port: SerialPort) -> io::Result<Self> {
-        port.into_tty().try_into()
+        f.debug_struct("SerialPort").field("path", &self.path()).finish_non_exhaustive()
     }
 }

@@ -4,9 +4,8 @@ use std::io;
 use std::time::Duration;
 
 use super::SerialPort;
-use super::wait::after;
-use crate::backend::unix::device::Device;
-use crate::backend::unix::sys::{self, Timer};
+use super::sequence::Target;
+use crate::backend::Control;
 use crate::{Counters, Error, ModemLines, Rs485};
 
 /// How often `modem_change` looks. TIOCMIWAIT would not need to, but only a signal can end it.
@@ -24,14 +23,18 @@ impl SerialPort {
     /// `Unsupported` on a device without modem lines, such as a pty. The same goes for setting them.
     #[doc(alias = "TIOCMGET")]
     pub async fn modem_lines(&self) -> io::Result<ModemLines> {
-        self.control_now("read the modem lines", Device::modem_lines).await
+        self.control_now("read the modem lines", Control::ReadLines, |backend| {
+            backend.modem_lines()
+        })
+        .await
     }
 
     /// Waits until CTS, DSR, DCD or RI has changed since the reading `since`, and returns a new one.
     ///
     /// The lines are looked at every 10 ms. A shorter pulse is caught where the driver counts
-    /// changes: Linux's USB drivers do, and a 16550 does with `rts_cts` on or `local` off. Pass
-    /// each result to the next call, and nothing is missed between calls either.
+    /// changes: FTDI's does, CDC-ACM's does except on CTS, and a 16550's does with `rts_cts` on or
+    /// `local` off. Those of the CH340, CP210x, PL2303 and LTE modems do not. Pass each result to
+    /// the next call, and nothing that was counted is missed between calls either.
     ///
     /// # Cancel safety
     ///
@@ -56,13 +59,13 @@ impl SerialPort {
     #[doc(alias = "TIOCMIWAIT")]
     pub async fn modem_change(&self, since: ModemLines) -> io::Result<ModemLines> {
         self.operation("watch the modem lines", async {
-            let mut timer = Timer::default();
+            let mut timer = self.backend.timer();
             loop {
-                let now = self.device().call(Device::modem_lines).await?;
+                let now = self.call(Control::ReadLines, |backend| backend.modem_lines()).await?;
                 if !now.changed_since(&since).is_empty() {
                     return Ok(now);
                 }
-                timer.until(after(MODEM_POLL)).await?;
+                timer.until(self.after(MODEM_POLL)).await?;
             }
         })
         .await
@@ -103,7 +106,8 @@ impl SerialPort {
         dtr: Option<bool>,
         rts: Option<bool>,
     ) -> io::Result<()> {
-        self.control(name, move |device| device.set_modem_lines(dtr, rts)).await
+        self.control(name, Control::SetLines, move |backend| backend.set_modem_lines(dtr, rts))
+            .await
     }
 
     /// Tells a modem to hang up by setting the speed to zero, which lowers DTR and RTS.
@@ -116,7 +120,7 @@ impl SerialPort {
     /// If the future is dropped, this happens before any later control call or not at all.
     #[doc(alias = "B0")]
     pub async fn hang_up(&self) -> io::Result<()> {
-        self.control("hang up", Device::hang_up).await
+        self.control("hang up", Control::Other, |backend| backend.hang_up()).await
     }
 
     /// Reads the driver's counts of bytes, errors and breaks. Linux and Android only.
@@ -126,7 +130,7 @@ impl SerialPort {
     /// Dropping the future changes nothing.
     #[doc(alias = "TIOCGICOUNT")]
     pub async fn counters(&self) -> io::Result<Counters> {
-        self.control_now("read the counters", |device| sys::counters(device.fd())).await
+        self.control_now("read the counters", Control::Other, |backend| backend.counters()).await
     }
 
     /// Returns whether the driver is in low-latency mode. Linux and Android only.
@@ -136,7 +140,8 @@ impl SerialPort {
     /// Dropping the future changes nothing.
     #[doc(alias = "TIOCGSERIAL")]
     pub async fn low_latency(&self) -> io::Result<bool> {
-        self.control_now("read the latency mode", |device| sys::low_latency(device.fd())).await
+        self.control_now("read the latency mode", Control::Other, |backend| backend.low_latency())
+            .await
     }
 
     /// Turns low-latency mode on or off. It outlasts the port. Linux and Android only.
@@ -152,7 +157,10 @@ impl SerialPort {
     /// `Unsupported` if the driver does not keep the flag.
     #[doc(alias("ASYNC_LOW_LATENCY", "TIOCSSERIAL"))]
     pub async fn set_low_latency(&self, on: bool) -> io::Result<()> {
-        self.control("set the latency mode", move |device| device.set_low_latency(on)).await
+        self.control("set the latency mode", Control::Other, move |backend| {
+            backend.set_low_latency(on)
+        })
+        .await
     }
 
     /// Reads the kernel's RS-485 mode. Linux and Android only.
@@ -162,7 +170,7 @@ impl SerialPort {
     /// Dropping the future changes nothing.
     #[doc(alias = "TIOCGRS485")]
     pub async fn rs485(&self) -> io::Result<Rs485> {
-        self.control_now("read the RS-485 mode", |device| sys::rs485(device.fd())).await
+        self.control_now("read the RS-485 mode", Control::Other, |backend| backend.rs485()).await
     }
 
     /// Sets the kernel's RS-485 mode, and reads it back. It outlasts the port.
@@ -178,16 +186,17 @@ impl SerialPort {
     #[doc(alias = "TIOCSRS485")]
     pub async fn set_rs485(&self, mode: &Rs485) -> io::Result<()> {
         let mode = mode.clone();
-        self.control("set the RS-485 mode", move |device| device.set_rs485(&mode)).await
+        self.control("set the RS-485 mode", Control::Other, move |backend| backend.set_rs485(&mode))
+            .await
     }
 
     /// Sends `frame` with RTS at `level`, then gives RTS the other level: RS-485 for a driver that
     /// has no mode of its own.
     ///
-    /// Earlier output is sent first. RTS is switched back only after the driver reports the last
-    /// bit gone, and so always late: on a UART by a few characters and a thread's wake-up,
+    /// Earlier output is sent first. RTS is switched back only after a [drain](Self::drain) has seen the last
+    /// bit go, and so always late: on a UART by a few characters,
     /// over USB by some milliseconds, and on a busy machine by more. A device that answers sooner
-    /// collides with us. An adapter that reports its output sent too soon gets the frame cut short.
+    /// collides with us.
     ///
     /// # Cancel safety
     ///
@@ -198,16 +207,16 @@ impl SerialPort {
     ///
     /// `InvalidInput` if `rts_cts` is on. `Unsupported`, with nothing sent, if there is no RTS.
     pub async fn write_with_rts(&self, frame: &[u8], level: bool) -> io::Result<()> {
-        let rts = |level: bool| move |device: &Device| device.set_modem_lines(None, Some(level));
+        let rts = |level: bool| move |backend: &Target| backend.set_modem_lines(None, Some(level));
         self.operation("send with RTS", async {
             let _turn = self.turn().await;
-            // Asked of the worker, so that the answer follows any change made before this call.
-            if self.device().call(Device::settings).await?.rts_cts {
+            // Asked as a control, so that the answer follows any change made before this call.
+            if self.call(Control::SetLines, |backend| backend.settings()).await?.rts_cts {
                 return Err(Error::invalid("flow control is using RTS").into());
             }
             self.sent().await?;
-            let end = self.finally(rts(!level));
-            self.device().call(rts(level)).await?;
+            let end = self.finally(Control::SetLines, rts(!level));
+            self.call(Control::SetLines, rts(level)).await?;
             self.write_all(frame).await?;
             self.sent().await?;
             end.run().await

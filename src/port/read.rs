@@ -2,25 +2,21 @@
 
 use std::io::{self, IoSliceMut};
 use std::pin::Pin;
+use std::sync::atomic::Ordering;
 use std::task::{Context, Poll};
 
 use bytes::BufMut;
 use tokio::io::{AsyncRead, ReadBuf};
 
 use super::SerialPort;
-use super::ready::Attempt;
 use crate::Event;
-use crate::backend::unix::device::{Device, Direction::Read, Received, Stop};
-
-fn plain(received: Result<Received, Stop>) -> Attempt<usize> {
-    let (event, emptied) = received?;
-    Ok((event.into_count()?, emptied))
-}
+use crate::backend::{Wait, hung_up, scatter};
 
 impl SerialPort {
     /// Waits for input and reads as much of it as fits. Any number of tasks may do so at once.
     ///
-    /// `Ok(0)` means only that `buf` is empty, or the EOF character in canonical mode.
+    /// `Ok(0)` means only that `buf` is empty, the EOF character in canonical mode, or a hang-up
+    /// under [`set_eof_on_hang_up`](Self::set_eof_on_hang_up).
     ///
     /// # Cancel safety
     ///
@@ -43,7 +39,7 @@ impl SerialPort {
         if !buf.has_remaining_mut() {
             return Ok(0);
         }
-        self.async_move(Read, || plain(self.device().read(buf))).await
+        self.count(self.async_move(Wait::Read, || self.receive(buf)).await)
     }
 
     /// Waits for data, a break or a damaged byte, and returns them in the order of their arrival.
@@ -82,7 +78,8 @@ impl SerialPort {
         if buf.is_empty() {
             return Ok(Event::Data(0));
         }
-        self.async_move(Read, || self.device().read(&mut buf)).await
+        let event = self.async_move(Wait::Read, || self.receive(&mut buf)).await;
+        self.backend.or_eof(event, Event::Data(0))
     }
 
     /// Reads what is there without waiting, or fails with `WouldBlock`.
@@ -112,20 +109,57 @@ impl SerialPort {
 
     /// Like [`try_read`](Self::try_read), but appends to a buffer that need not be initialised.
     pub fn try_read_buf<B: BufMut>(&self, buf: &mut B) -> io::Result<usize> {
-        self.try_move(Read, || plain(self.device().read(buf)))
+        self.count(self.moved(Wait::Read, self.receive(buf)))
     }
 
     /// Like [`try_read`](Self::try_read), but fills the buffers in turn.
     pub fn try_read_vectored(&self, bufs: &mut [IoSliceMut<'_>]) -> io::Result<usize> {
-        self.try_move(Read, || plain(self.device().read_vectored(bufs)))
+        scatter(bufs, |buf| self.try_read(buf))
     }
 
     /// Returns the number of bytes received and not yet read.
     ///
-    /// In canonical mode only whole lines count. The marks of reported errors count as well.
+    /// In canonical mode only whole lines count. The marks of reported errors count as well. On
+    /// Linux the count stops at 4095, however much is waiting.
     #[doc(alias("FIONREAD", "TIOCINQ"))]
     pub fn input_queued(&self) -> io::Result<usize> {
-        self.tty().attempt("count the input", Device::input_queued)
+        let left = match self.input_left() {
+            Ok(0) if self.backend.common().is_gone() => Err(hung_up()),
+            left => left,
+        };
+        self.complete("count the input", left)
+    }
+
+    /// Whether reads end with `Ok(0)` after a hang-up, as a file's do, and not with `BrokenPipe`.
+    ///
+    /// Code that reads to the end of a stream needs this: `lines`, `read_to_string`, `copy` and a
+    /// codec's `decode_eof`. Writes and controls still fail. A loop of your own must stop at 0.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// use tokio::io::AsyncReadExt;
+    ///
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() -> std::io::Result<()> {
+    /// # let (device, mut port) = stopbit::SerialPort::pair()?;
+    /// port.set_eof_on_hang_up(true);
+    /// device.write_all(b"last words").await?;
+    /// drop(device);
+    /// let mut text = String::new();
+    /// port.read_to_string(&mut text).await?;
+    /// assert_eq!(text, "last words");
+    /// # Ok(())
+    /// # }
+    /// ```
+    pub fn set_eof_on_hang_up(&self, on: bool) {
+        self.backend.common().eof_on_hang_up.store(on, Ordering::Relaxed);
+    }
+
+    /// What a plain read makes of an event.
+    #[inline]
+    pub(super) fn count(&self, event: io::Result<Event>) -> io::Result<usize> {
+        self.complete("read", self.backend.or_eof(event, Event::Data(0))?.into_count())
     }
 
     pub(super) fn poll_read_into(
@@ -136,7 +170,8 @@ impl SerialPort {
         if buf.remaining() == 0 {
             return Poll::Ready(Ok(()));
         }
-        self.poll_move(cx, Read, || plain(self.device().read(buf))).map_ok(drop)
+        self.poll_move(cx, Wait::Read, || self.receive(buf))
+            .map(|event| self.count(event).map(drop))
     }
 }
 

@@ -4,12 +4,14 @@ use std::io::{self, ErrorKind};
 use std::time::{Duration, Instant};
 
 use bytes::BufMut;
+use tokio::task::coop;
 
 use super::SerialPort;
-use super::wait::after;
-use crate::backend::unix::device::Direction;
-use crate::backend::unix::sys::Timer;
+use crate::backend::{Stop, Timer, Wait};
 use crate::{Error, Event};
+
+/// How soon a device that cannot be asked for input is asked again.
+const RETRY: Duration = Duration::from_millis(2);
 
 impl SerialPort {
     /// Appends one burst to `buf`, and returns its length.
@@ -81,13 +83,12 @@ impl SerialPort {
         if min > 0 || !buf.has_remaining_mut() {
             return self.gather(buf, min, Some(time).filter(|time| !time.is_zero())).await;
         }
-        let count = match self.next_event(buf, &mut Timer::default(), Some(after(time))).await? {
-            Some(event) => event.into_count(),
-            None => {
-                Err(Error::new(ErrorKind::TimedOut, format!("nothing arrived in {time:?}")).into())
-            }
-        };
-        self.complete("read", count)
+        let (mut timer, deadline) = (self.backend.timer(), self.after(time));
+        let event = self.next_event(buf, &mut *timer, Some(deadline)).await.transpose();
+        self.count(event.unwrap_or_else(|| {
+            let silence = Error::new(ErrorKind::TimedOut, format!("nothing arrived in {time:?}"));
+            Err(self.fail("read", silence.into()))
+        }))
     }
 
     /// Throws input away until the line has been silent for `quiet`, and returns the byte count.
@@ -106,15 +107,13 @@ impl SerialPort {
         quiet: Duration,
         within: Duration,
     ) -> io::Result<usize> {
-        let (mut timer, mut scrap, mut total) = (Timer::default(), [0; 1024], 0_usize);
-        let end = after(within);
+        let (mut timer, mut scrap, mut total) = (self.backend.timer(), [0; 1024], 0_usize);
+        let end = self.after(within);
         while let Some(event) =
-            self.next_event(&mut &mut scrap[..], &mut timer, Some(after(quiet))).await?
+            self.next_event(&mut &mut scrap[..], &mut *timer, Some(self.after(quiet))).await?
         {
-            if let Event::Data(count) = event {
-                total = total.saturating_add(count);
-            }
-            if Instant::now() > end {
+            total = total.saturating_add(event.count());
+            if self.backend.now() > end {
                 let reason = format!("the line is still busy after {within:?} and {total} bytes");
                 return self.complete(
                     "wait for quiet",
@@ -132,35 +131,42 @@ impl SerialPort {
         min: usize,
         gap: Option<Duration>,
     ) -> io::Result<usize> {
-        let (mut timer, mut deadline, mut total) = (Timer::default(), None, 0);
+        let (mut timer, mut deadline, mut total) = (self.backend.timer(), None, 0);
         while total < min && buf.has_remaining_mut() {
-            match self.next_event(buf, &mut timer, deadline).await {
+            match self.next_event(buf, &mut *timer, deadline).await {
                 Ok(None | Some(Event::Data(0))) => break,
                 Ok(Some(event)) => total += self.complete("read", event.into_count())?,
                 Err(error) if total > 0 && error.kind() == ErrorKind::BrokenPipe => break,
-                Err(error) => return Err(error),
+                Err(error) => return self.backend.or_eof(Err(error), 0),
             }
-            deadline = gap.map(after);
+            deadline = gap.map(|gap| self.after(gap));
         }
         Ok(total)
     }
 
-    /// The next event, or `None` if the kernel is seen to have nothing after `deadline`.
+    /// The next event, or `None` if the back end is seen to have nothing after `deadline`.
     async fn next_event(
         &self,
         buf: &mut impl BufMut,
-        timer: &mut Timer,
+        timer: &mut (dyn Timer + 'static),
         deadline: Option<Instant>,
     ) -> io::Result<Option<Event>> {
-        let mut read = || self.device().read(buf);
-        let waiting = self.async_move(Direction::Read, &mut read);
-        let Some(deadline) = deadline else {
-            return waiting.await.map(Some);
+        let mut read = || self.receive(buf);
+        let Some(mut deadline) = deadline else {
+            return self.async_move(Wait::Read, read).await.map(Some);
         };
-        match self.complete("read", timer.limit(deadline, waiting).await)? {
-            // The reactor may not yet have seen bytes that came in time.
-            None => self.move_now(Direction::Read, read).await,
-            event => Ok(event),
+        loop {
+            let waited = timer.limit(deadline, self.async_move(Wait::Read, &mut read)).await;
+            if let Some(event) = self.complete("read", waited)? {
+                return Ok(Some(event));
+            }
+            coop::consume_budget().await;
+            // Bytes that came in time may not have been signalled yet.
+            match read() {
+                Err(Stop::Empty) => return Ok(None),
+                Err(Stop::Held) => deadline = self.after(RETRY),
+                done => return self.moved(Wait::Read, done).map(Some),
+            }
         }
     }
 }

@@ -6,11 +6,19 @@ use std::pin::pin;
 use std::task::Poll;
 use std::time::{Duration, Instant};
 
-use crate::backend::unix::sys::Timer;
+use super::SerialPort;
+use crate::backend::Timer;
 
-/// The instant `duration` from now. Anything beyond thirty years is as good as never.
-pub(super) fn after(duration: Duration) -> Instant {
-    Instant::now() + duration.min(Duration::from_secs(30 * 365 * 86_400))
+/// The instant `duration` after `start`. Anything beyond thirty years is as good as never.
+pub(super) fn later(start: Instant, duration: Duration) -> Instant {
+    start + duration.min(Duration::from_secs(30 * 365 * 86_400))
+}
+
+impl SerialPort {
+    /// The instant `duration` from now, on the back end's clock.
+    pub(super) fn after(&self, duration: Duration) -> Instant {
+        later(self.backend.now(), duration)
+    }
 }
 
 /// The output of whichever is ready first, or of `first` if both are.
@@ -23,7 +31,7 @@ pub(super) async fn race<T>(first: impl Future<Output = T>, second: impl Future<
     .await
 }
 
-impl Timer {
+impl dyn Timer {
     pub(super) async fn until(&mut self, deadline: Instant) -> io::Result<()> {
         poll_fn(|cx| self.poll_until(cx, deadline)).await
     }

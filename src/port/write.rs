@@ -4,13 +4,12 @@ use std::io::{self, IoSlice};
 use std::task::{Context, Poll};
 
 use super::SerialPort;
-use super::ready::Attempt;
-use crate::backend::unix::device::{Device, Direction::Write};
+use crate::backend::Wait;
 
 impl SerialPort {
     /// Waits for room and queues as much of `buf` as fits. Any number of tasks may do so at once.
     ///
-    /// The bytes are then with the kernel. [`drain`](Self::drain) waits until they are sent.
+    /// The bytes are then queued. [`drain`](Self::drain) waits until they are sent.
     ///
     /// # Cancel safety
     ///
@@ -23,7 +22,7 @@ impl SerialPort {
         if buf.is_empty() {
             return self.try_write(buf);
         }
-        self.async_move(Write, || self.send(&[IoSlice::new(buf)])).await
+        self.async_move(Wait::Write, || self.send(&[IoSlice::new(buf)])).await
     }
 
     /// Queues all of `buf`. What other tasks write meanwhile may come in between.
@@ -46,19 +45,18 @@ impl SerialPort {
 
     /// Like [`try_write`](Self::try_write), but takes from the buffers in turn.
     pub fn try_write_vectored(&self, bufs: &[IoSlice<'_>]) -> io::Result<usize> {
-        self.try_move(Write, || self.send(bufs))
+        if bufs.iter().all(|buf| buf.is_empty()) {
+            return self.moved(Wait::Write, self.backend.send(bufs));
+        }
+        self.moved(Wait::Write, self.send(bufs))
     }
 
     /// Returns the number of bytes written and not yet handed to the hardware.
     ///
-    /// A Linux pty has no such queue. Its CDC-ACM driver counts whole buffers, however full.
+    /// A Linux pty has no such queue. On CDC-ACM it is an upper bound.
     #[doc(alias = "TIOCOUTQ")]
     pub fn output_queued(&self) -> io::Result<usize> {
-        self.tty().attempt("count the output", Device::output_queued)
-    }
-
-    fn send(&self, bufs: &[IoSlice<'_>]) -> Attempt<usize> {
-        Ok((self.device().write(bufs)?, false))
+        self.backend.ask("count the output", |backend| backend.output_queued())
     }
 
     pub(super) fn poll_send(
@@ -69,7 +67,7 @@ impl SerialPort {
         if bufs.iter().all(|buf| buf.is_empty()) {
             return Poll::Ready(self.try_write(&[]));
         }
-        self.poll_move(cx, Write, || self.send(bufs))
+        self.poll_move(cx, Wait::Write, || self.send(bufs))
     }
 }
 

@@ -1,6 +1,7 @@
 //! Settings, controls and status as plain values. Nothing here does I/O.
 
 mod control;
+mod event;
 #[cfg(feature = "discovery")]
 pub(crate) mod port_info;
 mod rs485;
@@ -10,6 +11,7 @@ mod status;
 pub(crate) mod stored;
 
 pub use self::control::{Action, Queue, When};
+pub use self::event::Event;
 pub use self::rs485::Rs485;
 pub use self::settings::{DataBits, OnBreak, OnError, Parity, Settings, StopBits, XonXoff};
 pub use self::status::{Counters, Line, ModemLines};

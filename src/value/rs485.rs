@@ -82,6 +82,6 @@ mod tests {
         assert!(mode(false, 1500).check_taken(&mode(false, 0)).is_ok());
         assert!(mode(true, 0).check_taken(&mode(false, 0)).is_err());
         let error = mode(true, 500_000).check_taken(&mode(true, 100_000)).unwrap_err();
-        assert!(error.to_string().ends_with("delay_before_send: asked for 500ms, got 100ms"));
+        assert!(error.to_string().contains("delay_before_send: asked for 500ms, got 100ms"));
     }
 }

@@ -5,17 +5,7 @@
 
 use bytes::{Buf, BufMut, BytesMut};
 
-/// The next thing on the line, from [`read_event`](crate::SerialPort::read_event).
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Event {
-    /// This many sound bytes were put in the buffer.
-    Data(usize),
-    /// A break. The kernel marks a damaged zero in the same way, so it may be one of those.
-    Break,
-    /// A byte that arrived with a parity or framing error.
-    Damaged(u8),
-}
+use crate::Event;
 
 const MARK: u8 = 0xff;
 
@@ -37,7 +27,7 @@ impl MarkDecoder {
     }
 
     /// Takes the next event, or `None` if that needs more input or more room in `out`.
-    pub(crate) fn next(&mut self, out: &mut impl BufMut) -> Option<Event> {
+    pub(crate) fn next(&mut self, out: &mut dyn BufMut) -> Option<Event> {
         let mut count = 0;
         while out.has_remaining_mut() {
             let (byte, length) = match self.pending[..] {

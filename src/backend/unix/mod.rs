@@ -1,15 +1,26 @@
 //! Terminals on Linux, Android, macOS and FreeBSD.
 
-pub(crate) mod device;
+mod device;
+mod driver;
 #[cfg(feature = "discovery")]
 pub(crate) mod listing;
 mod marks;
+mod port;
 mod pty;
 pub(crate) mod sys;
 mod termios;
 mod tty;
 
-pub use self::marks::Event;
+use std::io;
+use std::path::Path;
+
+pub(crate) use self::device::Device;
 pub use self::pty::Pty;
 pub use self::termios::Termios;
 pub use self::tty::Tty;
+use super::{Opened, Options};
+
+pub(super) async fn open(path: &Path, options: Options) -> io::Result<Opened> {
+    let lazily = options.seldom_awaited;
+    Device::open(path, options, |device| device.join_runtime(lazily)).await
+}

@@ -6,12 +6,12 @@ use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd, RawFd};
 use std::path::Path;
 use std::sync::Arc;
 
-use mio::unix::SourceFd;
+use mio::event::Source;
 use mio::{Interest, Registry, Token};
 
-use crate::backend::unix::device::{Device, Received, Stop};
-use crate::worker::{Reply, Worker};
-use crate::{Builder, Error, Event, ModemLines, Queue, Settings};
+use super::{Device, sys};
+use crate::backend::{Backend, Opened, Options, Stop, scatter};
+use crate::{Error, Event, ModemLines, Queue, Settings, worker};
 
 /// An open terminal with non-blocking reads and writes: the layer below
 /// [`SerialPort`](crate::SerialPort).
@@ -20,6 +20,10 @@ use crate::{Builder, Error, Event, ModemLines, Queue, Settings};
 /// [`SerialPort::from_tty`](crate::SerialPort::from_tty) later. Reads and writes fail with
 /// `WouldBlock` when they cannot go on, and with `BrokenPipe` after a hang-up. The controls block
 /// for as long as the driver takes. Dropping it is like dropping a `SerialPort`.
+///
+/// While another thread changes the settings, a `Tty` that is registered with mio fails with
+/// `WouldBlock`, and has an event when the change is over. One that is watched in some other way,
+/// by its descriptor, waits for the change.
 ///
 /// # Examples
 ///
@@ -37,24 +41,44 @@ use crate::{Builder, Error, Event, ModemLines, Queue, Settings};
 /// # Ok(())
 /// # }
 /// ```
-pub struct Tty {
-    /// `None` only while the `Tty` is being consumed.
-    device: Option<Arc<Device>>,
+pub struct Tty(pub(super) Opened);
+
+/// The terminal that `backend` is.
+pub(super) fn terminal(backend: &Arc<dyn Backend>) -> io::Result<&Device> {
+    Device::of(backend).ok_or_else(|| Error::unsupported("the port is not a terminal").into())
+}
+
+pub(super) fn descriptor(backend: &Opened) -> BorrowedFd<'_> {
+    match Device::of(backend) {
+        Some(device) => device.fd(),
+        None => sys::no_terminal(),
+    }
 }
 
 impl Tty {
-    /// Opens `path` at `baud_rate`, 8N1, raw. [`Builder::open_tty`] takes other options.
+    /// Opens `path` at `baud_rate`, 8N1, raw. [`Builder::open_tty`](crate::Builder::open_tty) takes other options.
     ///
     /// # Errors
     ///
-    /// Those of [`Builder::open`].
+    /// Those of [`Builder::open`](crate::Builder::open).
     pub fn open(path: impl AsRef<Path>, baud_rate: u32) -> io::Result<Self> {
-        Builder::default().baud_rate(baud_rate).open_tty(path)
+        Self::open_with(
+            path.as_ref(),
+            Options { settings: Settings::new(baud_rate), ..Options::default() },
+        )
+    }
+
+    pub(crate) fn open_with(path: &Path, options: Options) -> io::Result<Self> {
+        let opening = async {
+            options.check_possible()?;
+            Device::open(path, options, |_| Ok(())).await
+        };
+        Opened::announce(path, worker::block_on(opening)).map(Self)
     }
 
     /// Returns the path that was opened, or the terminal's name for an adopted descriptor.
     pub fn path(&self) -> &Path {
-        self.device().path()
+        self.0.common().path()
     }
 
     /// Returns the settings that the kernel holds now.
@@ -86,83 +110,28 @@ impl Tty {
     /// Reads data, a break or a damaged byte, as
     /// [`SerialPort::read_event`](crate::SerialPort::read_event) does but without waiting.
     pub fn read_event(&self, mut buf: &mut [u8]) -> io::Result<Event> {
-        let received = self.device().read(&mut buf);
-        Ok(self.moved("read", received)?.0)
-    }
-
-    #[inline]
-    pub(crate) fn device(&self) -> &Arc<Device> {
-        self.device.as_ref().expect("only a consumed Tty lacks its device")
-    }
-
-    fn into_device(mut self) -> Arc<Device> {
-        self.device.take().expect("only a consumed Tty lacks its device")
-    }
-
-    pub(crate) fn release(self, discard: bool) -> Reply<()> {
-        self.into_device().release(discard)
+        self.0.or_eof(self.moved("read", || self.0.receive(&mut buf)), Event::Data(0))
     }
 
     /// Runs `call` here and now, and completes its error.
-    pub(crate) fn attempt<T>(
+    fn attempt<T>(
         &self,
         operation: &'static str,
         call: impl FnOnce(&Device) -> io::Result<T>,
     ) -> io::Result<T> {
-        call(self.device()).map_err(|error| self.device().fail(operation, error))
+        self.0.ask(operation, |backend| call(terminal(backend)?))
     }
 
-    /// Turns the outcome of a read or write into what non-blocking callers expect.
-    pub(crate) fn moved<T>(
+    /// Makes a read or write, and gives what non-blocking callers expect.
+    fn moved<T>(
         &self,
         operation: &'static str,
-        result: Result<T, Stop>,
+        call: impl FnOnce() -> Result<T, Stop>,
     ) -> io::Result<T> {
-        result.map_err(|stop| match stop {
+        terminal(&self.0).map_err(Stop::Failed).and_then(|_| call()).map_err(|stop| match stop {
             Stop::Empty | Stop::Held => ErrorKind::WouldBlock.into(),
-            Stop::Failed(error) => self.device().fail(operation, error),
+            Stop::Failed(error) => self.0.fail(operation, error),
         })
-    }
-
-    fn count(&self, received: Result<Received, Stop>) -> io::Result<usize> {
-        self.moved("read", received.and_then(|(event, _)| Ok(event.into_count()?)))
-    }
-
-    /// Opens on the path's worker, behind whatever is still being done to an earlier port there.
-    pub(crate) async fn start_open(options: Builder, path: &Path) -> io::Result<Opening> {
-        let worker = Worker::for_path(path);
-        let reply = worker.clone().call(move || {
-            let tty = Self { device: Some(Arc::new(Device::open(worker, &options)?)) };
-            tty.attempt("open", |device| device.set_up(&options))?;
-            let restore_on_close = options.restore_on_close;
-            Ok(Opening { tty, restore_on_close })
-        });
-        reply.await.map_err(|error| Error::from_io(error).during("open").at(path).into())
-    }
-}
-
-/// A port whose opening is undone if it is dropped.
-pub(crate) struct Opening {
-    tty: Tty,
-    restore_on_close: bool,
-}
-
-impl Opening {
-    pub(crate) fn commit<T>(self, last_step: impl FnOnce(Tty) -> io::Result<T>) -> io::Result<T> {
-        let device = Arc::downgrade(self.tty.device());
-        let port = last_step(self.tty)?;
-        if let Some(device) = device.upgrade() {
-            device.confirm_open(self.restore_on_close);
-        }
-        Ok(port)
-    }
-}
-
-impl Drop for Tty {
-    fn drop(&mut self) {
-        if let Some(device) = self.device.take() {
-            device.release(false);
-        }
     }
 }
 
@@ -173,12 +142,12 @@ impl fmt::Debug for Tty {
 }
 
 impl io::Read for &Tty {
-    fn read(&mut self, mut buf: &mut [u8]) -> io::Result<usize> {
-        self.count(self.device().read(&mut buf))
+    fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
+        self.read_event(buf)?.into_count().map_err(|error| self.0.fail("read", error))
     }
 
     fn read_vectored(&mut self, bufs: &mut [IoSliceMut<'_>]) -> io::Result<usize> {
-        self.count(self.device().read_vectored(bufs))
+        scatter(bufs, |buf| self.read(buf))
     }
 }
 
@@ -188,7 +157,7 @@ impl io::Write for &Tty {
     }
 
     fn write_vectored(&mut self, bufs: &[IoSlice<'_>]) -> io::Result<usize> {
-        self.moved("write", self.device().write(bufs))
+        self.moved("write", || self.0.send(bufs))
     }
 
     /// Fails with `WouldBlock` until the kernel's output queue is empty. It never discards.
@@ -225,14 +194,15 @@ impl io::Write for Tty {
     }
 }
 
-impl mio::event::Source for Tty {
+impl Source for Tty {
     fn register(
         &mut self,
         registry: &Registry,
         token: Token,
         interest: Interest,
     ) -> io::Result<()> {
-        SourceFd(&self.as_raw_fd()).register(registry, token, interest)
+        terminal(&self.0)?
+            .in_mio(registry, Some((token, interest)), |fd| fd.register(registry, token, interest))
     }
 
     fn reregister(
@@ -241,17 +211,19 @@ impl mio::event::Source for Tty {
         token: Token,
         interest: Interest,
     ) -> io::Result<()> {
-        SourceFd(&self.as_raw_fd()).reregister(registry, token, interest)
+        terminal(&self.0)?.in_mio(registry, Some((token, interest)), |fd| {
+            fd.reregister(registry, token, interest)
+        })
     }
 
     fn deregister(&mut self, registry: &Registry) -> io::Result<()> {
-        SourceFd(&self.as_raw_fd()).deregister(registry)
+        terminal(&self.0)?.in_mio(registry, None, |fd| fd.deregister(registry))
     }
 }
 
 impl AsFd for Tty {
     fn as_fd(&self) -> BorrowedFd<'_> {
-        self.device().fd()
+        descriptor(&self.0)
     }
 }
 
@@ -269,7 +241,7 @@ impl TryFrom<OwnedFd> for Tty {
 
     fn try_from(fd: OwnedFd) -> io::Result<Self> {
         match Device::adopt(fd) {
-            Ok(device) => Ok(Self { device: Some(Arc::new(device)) }),
+            Ok(opened) => Ok(Self(opened)),
             Err(error) => Err(Error::from_io(error).during("adopt the descriptor").into()),
         }
     }
@@ -281,7 +253,10 @@ impl TryFrom<Tty> for OwnedFd {
 
     fn try_from(tty: Tty) -> io::Result<Self> {
         let path = tty.path().to_owned();
-        let fd = tty.into_device().into_fd();
+        let fd = terminal(&tty.0).map(drop).and_then(|()| {
+            let device = tty.0.into_inner().and_then(Backend::into_terminal);
+            device.ok_or(ErrorKind::Unsupported)?.into_fd()
+        });
         fd.map_err(|error| Error::from_io(error).during("give up the descriptor").at(&path).into())
     }
 }

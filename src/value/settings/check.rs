@@ -52,16 +52,24 @@ impl Settings {
     }
 }
 
-/// Allows 2.5 %: half of the mismatch at which a receiver samples the wrong bit.
+/// Allows 3 %. A receiver samples the wrong bit at a mismatch of about 5 %.
 pub(crate) fn check_speed(field: &str, asked: u32, got: u32) -> Result<(), Error> {
-    if u64::from(asked.abs_diff(got)) * 40 > u64::from(asked) {
+    if u64::from(asked.abs_diff(got)) * 100 > u64::from(asked) * 3 {
         return Err(refused(field, asked, got));
     }
     Ok(())
 }
 
 pub(crate) fn refused(field: &str, asked: impl Debug, got: impl Debug) -> Error {
-    Error::unsupported(format!("the driver did not take {field}: asked for {asked:?}, got {got:?}"))
+    refused_because(field, asked, got, "")
+}
+
+pub(crate) fn refused_because(field: &str, asked: impl Debug, got: impl Debug, why: &str) -> Error {
+    let colon = if why.is_empty() { "" } else { ": " };
+    Error::unsupported(format!(
+        "the driver did not take {field}: asked for {asked:?}, got {got:?}{colon}{why}; \
+         verify(false) accepts it regardless"
+    ))
 }
 
 #[cfg(test)]
@@ -69,8 +77,8 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_speed_may_be_two_and_a_half_percent_off() {
-        for (got, taken) in [(9750, true), (9749, false), (10_250, true), (10_251, false)] {
+    fn a_speed_may_be_three_percent_off() {
+        for (got, taken) in [(9700, true), (9699, false), (10_300, true), (10_301, false)] {
             assert_eq!(check_speed("speed", 10_000, got).is_ok(), taken, "{got}");
         }
         assert!(check_speed("speed", u32::MAX, 9600).is_err());
@@ -81,6 +89,6 @@ mod tests {
         let asked: Settings = "9600 7E1 nocread".parse().unwrap();
         assert!(asked.check_taken(&Settings::default(), false).is_ok());
         let error = asked.check_taken(&Settings::default(), true).unwrap_err();
-        assert!(error.to_string().ends_with("data_bits: asked for Seven, got Eight"));
+        assert!(error.to_string().contains("data_bits: asked for Seven, got Eight"));
     }
 }

@@ -7,7 +7,7 @@ pub(super) mod text;
 
 use std::time::Duration;
 
-pub(crate) use check::{check_speed, refused};
+pub(crate) use check::{check_speed, refused, refused_because};
 pub use choices::{DataBits, OnBreak, OnError, Parity, StopBits, XonXoff};
 
 /// The speed, framing, flow control and text handling of a port.
@@ -200,6 +200,16 @@ impl Settings {
         } else {
             (self.char_time() * 7 + Duration::from_nanos(1)) / 2
         }
+    }
+
+    /// Whether a STOP from the far end pauses our output.
+    pub(crate) fn obeys_stop(&self) -> bool {
+        matches!(self.xon_xoff, XonXoff::Output | XonXoff::Both)
+    }
+
+    /// Whether the far end can pause our output at all.
+    pub(crate) fn can_pause(&self) -> bool {
+        self.rts_cts || self.obeys_stop()
     }
 
     /// The time that `bytes` characters take to send.

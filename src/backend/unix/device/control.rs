@@ -1,160 +1,164 @@
 //! Changes to the device, each read back. All of these may block.
 
-use std::io;
+use std::io::{self, IoSlice};
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::Device;
 use crate::backend::unix::sys::{self, Kind};
-use crate::value::settings::{check_speed, refused};
-use crate::{Action, Error, ModemLines, Queue, Rs485, Settings, Termios};
+use crate::backend::{Backend, Flow, Output, Stop};
+use crate::value::settings::check_speed;
+use crate::{Action, Error, Queue, Settings, Termios};
 
 impl Device {
-    pub(crate) fn configure(&self, settings: &Settings) -> io::Result<()> {
-        tracing::debug!(path = %self.path().display(), %settings, "configure");
+    /// Makes `check`, unless the user has asked for no verification.
+    pub(super) fn verified(&self, check: impl FnOnce() -> Result<(), Error>) -> io::Result<()> {
+        if self.common.verify { Ok(check()?) } else { Ok(()) }
+    }
+
+    pub(super) fn set_settings(&self, settings: &Settings) -> io::Result<()> {
+        tracing::debug!(path = %self.common.path().display(), %settings, "configure");
+        settings.check_possible()?;
+        self.verified(|| self.driver.check(settings))?;
         self.apply(
             |before| sys::encode(settings, before, self.kind),
-            |got| settings.check_taken(&sys::decode(got), !self.kind.is_pty()),
+            |_, got| settings.check_taken(&sys::decode(got), !self.kind.is_pty()),
         )
     }
 
-    pub(crate) fn set_termios(&self, termios: &Termios) -> io::Result<()> {
-        self.apply(|_| Ok(termios.clone()), |got| termios.check_taken(got, !self.kind.is_pty()))
+    pub(in crate::backend::unix) fn set_termios(&self, termios: &Termios) -> io::Result<()> {
+        self.verified(|| self.driver.check(&sys::decode(termios)))?;
+        self.apply(
+            |_| Ok(termios.clone()),
+            |asked, got| asked.check_taken(got, !self.kind.is_pty()),
+        )
     }
 
-    pub(crate) fn hang_up(&self) -> io::Result<()> {
+    /// A separate input speed stays as it is.
+    pub(super) fn set_speed(&self, output_speed: u32) -> io::Result<()> {
+        self.verified(|| self.driver.check_speed(output_speed))?;
+        let modify = |before: &Termios| {
+            let input_speed = sys::decode(before).input_baud_rate.unwrap_or(output_speed);
+            Ok(Termios { input_speed, output_speed, ..before.clone() })
+        };
+        self.apply(modify, |_, got| check_speed("baud_rate", output_speed, got.output_speed))
+    }
+
+    pub(super) fn set_no_speed(&self) -> io::Result<()> {
         sys::check_modem(self.kind)?;
-        let (input_speed, output_speed) = (0, 0);
+        if !self.driver.zero_speed_lowers_lines {
+            sys::set_modem_lines(self.fd(), Some(false), Some(false))?;
+            self.state().more().undo.lowered = true;
+        }
         self.apply(
-            |before| Ok(Termios { input_speed, output_speed, ..before.clone() }),
-            |got| check_speed("baud_rate", 0, got.output_speed),
+            |before| Ok(Termios { input_speed: 0, output_speed: 0, ..before.clone() }),
+            |_, got| check_speed("baud_rate", 0, got.output_speed),
         )
     }
 
     /// Reads, modifies, writes and reads back. Any failure puts the old attributes back.
+    ///
+    /// `check` is given what was asked for and what was got.
     fn apply(
         &self,
         modify: impl FnOnce(&Termios) -> Result<Termios, Error>,
-        check: impl FnOnce(&Termios) -> Result<(), Error>,
+        check: impl FnOnce(&Termios, &Termios) -> Result<(), Error>,
     ) -> io::Result<()> {
         self.change(|before| {
             let wanted = modify(&before.termios)?;
             let result = self.store(&wanted).and_then(|mut got| {
-                if !self.kind.keeps_any_speed() {
+                if !self.driver.wire {
+                    got.control_flags = sys::with_wire_of(got.control_flags, wanted.control_flags);
+                }
+                if !self.driver.wire || !self.kind.keeps_any_speed() {
                     (got.input_speed, got.output_speed) = (wanted.input_speed, wanted.output_speed);
                 }
-                if self.policy.verify {
-                    check(&got)?;
-                    self.check_real_speed(got.output_speed)?;
-                }
-                Ok(())
+                self.verified(|| check(&wanted, &got).and_then(|()| self.check_real_speed(&got)))
             });
             if result.is_err() {
                 self.store(&before.termios)?;
+            } else if wanted.output_speed != 0
+                && std::mem::take(&mut self.state().more().undo.lowered)
+            {
+                sys::set_modem_lines(self.fd(), Some(true), Some(true))?;
             }
             result
         })
     }
 
-    fn check_real_speed(&self, reported: u32) -> Result<(), Error> {
+    fn check_real_speed(&self, got: &Termios) -> Result<(), Error> {
+        let reported = got.output_speed;
         let real = (self.kind == Kind::Uart).then(|| sys::real_speed(self.fd(), reported));
         check_speed("baud_rate", reported, real.flatten().unwrap_or(reported))
     }
 
-    /// Returns what the kernel then holds. The gate must be shut.
+    /// Returns what the kernel then holds. It is for use within a [`change`](Self::change).
     pub(super) fn store(&self, termios: &Termios) -> io::Result<Termios> {
         let queued = sys::input_queued(self.fd())?;
         sys::set_termios(self.fd(), termios, self.kind)?;
         let got = sys::termios(self.fd())?;
-        self.state().switch_mode(sys::input_mode(&got, self.kind), queued);
+        self.adapt(&mut self.state(), &got, queued);
         Ok(got)
     }
 
-    pub(crate) fn discard(&self, queue: Queue) -> io::Result<()> {
+    pub(super) fn empty(&self, queue: Queue) -> io::Result<()> {
         self.change(|_| {
             sys::discard(self.fd(), queue, self.kind)?;
             if queue != Queue::Output {
                 self.state().forget_input();
             }
-            // Linux's USB drivers report success and discard nothing. What is moving soon goes.
-            if queue != Queue::Input && self.kind == Kind::Other {
-                let kept = self.wait_for_output(Duration::from_millis(20), |waited| {
-                    waited > Duration::from_millis(100)
-                });
-                if kept > 0 {
-                    let reason = format!("the driver kept {kept} bytes of output");
-                    return Err(Error::unsupported(reason).into());
-                }
-            }
             Ok(())
-        })
+        })?;
+        if queue == Queue::Input || self.kind != Kind::Other {
+            return Ok(());
+        }
+        // Linux's USB drivers report success and discard nothing. What is moving soon goes.
+        let look = || self.in_queue(&mut self.state());
+        let long = |waited| waited > Duration::from_millis(100);
+        match self.wait_for_output(look, Duration::from_millis(20), long) {
+            Output::Queued(kept) => {
+                Err(Error::unsupported(format!("the driver kept {kept} bytes of output")).into())
+            }
+            _ => Ok(()),
+        }
     }
 
-    /// Returns the START or STOP character if there was no room to send it.
-    pub(crate) fn flow(&self, action: Action) -> io::Result<Option<u8>> {
+    pub(super) fn suspend(&self, on: bool) -> io::Result<()> {
+        let settings = self.settings()?;
+        self.verified(|| self.driver.check_suspension(on, &settings))?;
+        // Linux resumes only what was suspended in this way, and not what a STOP has paused.
+        sys::flow(self.fd(), Action::SuspendOutput, self.kind)?;
+        self.state().more().undo.suspended = on;
+        if on { Ok(()) } else { sys::flow(self.fd(), Action::ResumeOutput, self.kind) }
+    }
+
+    pub(super) fn send_flow_char(self: Arc<Self>, action: Action, byte: u8) -> io::Result<Flow> {
         let flow = |action| sys::flow(self.fd(), action, self.kind);
-        let Some(byte) = sys::flow_char(&self.termios()?, action) else {
-            // Linux resumes only what was suspended in this way, and not what a STOP has paused.
-            flow(Action::SuspendOutput)?;
-            self.state().undo.suspended = action == Action::SuspendOutput;
-            if action == Action::ResumeOutput {
-                flow(action)?;
-            }
-            return Ok(None);
-        };
         if self.kind == Kind::Uart {
-            return flow(action).map(|()| None);
+            return flow(action).map(|()| Flow::Done);
         }
         // For other devices tcflow makes a write and ignores its result, or makes none at all.
-        self.change(|_| {
-            let suspended = self.kind.is_pty() && self.state().undo.suspended;
+        let sent = self.change(|_| {
+            let mut state = self.state();
+            let suspended = self.kind.is_pty() && state.more().undo.suspended;
             let around = |action| if suspended { flow(action) } else { Ok(()) };
             around(Action::ResumeOutput)?;
-            let written = sys::write(self.fd(), &[byte]);
+            let written = self.write_now(&mut state, &[IoSlice::new(&[byte])]);
             around(Action::SuspendOutput)?;
             match written {
-                Err(error) if error.kind() == io::ErrorKind::WouldBlock => Ok(Some(byte)),
-                written => written.map(|_| None),
+                Err(Stop::Failed(error)) => Err(error),
+                written => Ok(written.is_ok()),
             }
-        })
-    }
-
-    pub(crate) fn modem_lines(&self) -> io::Result<ModemLines> {
-        sys::check_modem(self.kind)?;
-        sys::modem_lines(self.fd())
-    }
-
-    pub(crate) fn set_modem_lines(&self, dtr: Option<bool>, rts: Option<bool>) -> io::Result<()> {
-        if dtr.or(rts).is_some() {
-            sys::check_modem(self.kind)?;
+        })?;
+        if sent {
+            Ok(Flow::Done)
+        } else if self.kind.is_pty() && self.settings()?.obeys_stop() {
+            // A pty takes no writes while the far end has it paused, but lets these two through.
+            // The call waits for anyone else's blocking write.
+            let aside = self.worker().aside();
+            Ok(Flow::Later(aside.call(move || sys::flow(self.fd(), action, self.kind))))
+        } else {
+            Ok(Flow::Write(byte))
         }
-        sys::set_modem_lines(self.fd(), dtr, rts)
-    }
-
-    pub(crate) fn set_break(&self, on: bool) -> io::Result<()> {
-        // A pty has no wire to hold low, just as it has none to put parity on.
-        if !self.kind.is_pty() {
-            sys::set_break(self.fd(), on)?;
-            self.state().undo.in_break = on;
-        }
-        Ok(())
-    }
-
-    pub(crate) fn set_low_latency(&self, on: bool) -> io::Result<()> {
-        sys::set_low_latency(self.fd(), on)?;
-        match sys::low_latency(self.fd())? {
-            got if got == on => Ok(()),
-            got => Err(refused("low latency", on, got).into()),
-        }
-    }
-
-    pub(crate) fn set_rs485(&self, mode: &Rs485) -> io::Result<()> {
-        self.change(|_| {
-            let before = sys::rs485(self.fd())?;
-            sys::set_rs485(self.fd(), mode)?;
-            mode.check_taken(&sys::rs485(self.fd())?).or_else(|refusal| {
-                sys::set_rs485(self.fd(), &before)?;
-                Err(refusal.into())
-            })
-        })
     }
 }

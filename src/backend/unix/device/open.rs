@@ -2,59 +2,109 @@
 
 use std::io;
 use std::os::fd::{AsFd, OwnedFd};
+use std::path::Path;
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 use std::time::Duration;
 
-use super::Device;
+use super::{Device, release};
 use crate::backend::unix::sys;
+use crate::backend::{Backend, Opened, Options};
 use crate::worker::Worker;
-use crate::{Action, Builder, Queue};
+use crate::{Action, Queue, Settings, Termios};
 
 impl Device {
-    /// Opens the worker's path and changes nothing. May block.
-    pub(crate) fn open(worker: Arc<Worker>, options: &Builder) -> io::Result<Self> {
-        options.settings.check_possible()?;
-        let device = Self::new(sys::open(&worker.path)?, worker, options.policy)?;
-        device.state().undo.opening = true;
-        Ok(device)
+    /// Opens on the path's worker, behind whatever is still being done to an earlier port there.
+    ///
+    /// If the future is dropped or `last_step` fails, the open is undone.
+    pub(in crate::backend::unix) async fn open(
+        path: &Path,
+        options: Options,
+        last_step: impl FnOnce(&Self) -> io::Result<()>,
+    ) -> io::Result<Opened> {
+        let (owned, restore_on_close) = (path.to_owned(), options.restore_on_close);
+        let opening = Worker::for_path(path).call_afresh(move || {
+            let fd = sys::open(&owned, (!options.ignore_locks).then_some(options.exclusive))?;
+            let device = Arc::new(Self::new(fd, &owned, &options)?);
+            device.state().more().undo.opening = true;
+            let opened = Opened::new(device.clone());
+            let set_up = device.set_up(&options);
+            drop(device);
+            set_up.map_err(|error| opened.fail("open", error))?;
+            Ok(opened)
+        });
+        let opened = opening.await?;
+        if let Some(device) = Self::of(&opened) {
+            last_step(device)?;
+            device.confirm_open(restore_on_close);
+        }
+        Ok(opened)
     }
 
     /// Checks a descriptor from elsewhere, and changes nothing but its blocking.
-    pub(crate) fn adopt(fd: OwnedFd) -> io::Result<Self> {
-        let worker = Worker::for_path(&sys::adopt(fd.as_fd())?);
-        Self::new(fd, worker, Builder::default().policy)
+    pub(in crate::backend::unix) fn adopt(fd: OwnedFd) -> io::Result<Opened> {
+        let path = sys::adopt(fd.as_fd())?;
+        Ok(Opened::new(Arc::new(Self::new(fd, &path, &Options::default())?)))
     }
 
-    /// Locks and sets up the port. Until `confirm_open`, a release undoes it. May block.
-    pub(crate) fn set_up(&self, options: &Builder) -> io::Result<()> {
-        sys::lock(self.fd(), options.exclusive, self.kind)?;
-        self.state().undo.lock = Some(options.exclusive);
-        let before = self.termios()?;
-        if options.exclusive {
+    /// The terminal that `backend` is, if it is one.
+    pub(in crate::backend::unix) fn of(backend: &Arc<dyn Backend>) -> Option<&Self> {
+        backend.as_any().downcast_ref()
+    }
+
+    /// Locks and sets up the port. May block.
+    fn set_up(self: &Arc<Self>, options: &Options) -> io::Result<()> {
+        let lock = sys::lock(self.fd(), options.exclusive, options.ignore_locks, self.kind)?;
+        self.state().lock = lock;
+        if lock.is_some_and(sys::Lock::is_exclusive) {
             // A suspension outlives a process that was killed, if someone else holds the device.
             // Few programs ever suspend, so a system that forbids this call is no reason to fail.
             let _ = sys::flow(self.fd(), Action::ResumeOutput, self.kind);
         }
-        if sys::encode(&options.settings, &before, self.kind)? != before {
-            // A dropped port may still be sending, and new settings would garble the rest.
-            self.settle(Duration::from_millis(100));
+        if let Some(line) = release::predecessors(self).find_map(|earlier| earlier.line) {
+            self.state().more().sending.line = Some(line);
         }
-        self.configure(&options.settings)?;
-        self.state().undo.settings = Some(Box::new(before));
+        let before = self.termios()?;
+        let cooked = match options.wanted() {
+            Some(settings) => self.first_settings(settings, &before)?,
+            None => false,
+        };
+        self.state().more().undo.settings = Some(before);
         self.set_modem_lines(options.dtr, options.rts)?;
-        if options.discard_on_open {
+        if cooked || options.discard_on_open {
             self.discard(Queue::Input)?;
         }
         Ok(())
     }
 
+    /// Applies `settings`. Returns whether a device's input was altered by the mode `before` them.
+    fn first_settings(self: &Arc<Self>, settings: &Settings, before: &Termios) -> io::Result<bool> {
+        let wanted = sys::encode(settings, before, self.kind)?;
+        if wanted != *before {
+            // A dropped port may still be sending, and new settings would garble the rest.
+            self.settle(Duration::from_millis(100));
+        }
+        self.configure(settings)?;
+        // What waits in a pty was put there on purpose, so it stays.
+        if self.kind.is_pty() || !sys::cooks_more(before, &wanted) {
+            return Ok(false);
+        }
+        let (path, bytes) = (self.common.path().display(), self.input_queued().unwrap_or(0));
+        if bytes > 0 {
+            tracing::debug!(%path, bytes, "dropping input that the earlier mode has altered");
+        }
+        Ok(bytes > 0)
+    }
+
     /// Confirms that the open has reached its caller.
-    pub(crate) fn confirm_open(&self, restore_on_close: bool) {
-        self.worker.opens.fetch_add(1, Ordering::Relaxed);
-        let undo = &mut self.state().undo;
+    fn confirm_open(&self, restore_on_close: bool) {
+        release::predecessors(self).for_each(|earlier| earlier.relieve());
+        let mut state = self.state();
+        let undo = &mut state.more().undo;
         undo.opening = false;
         undo.settings.take_if(|_| !restore_on_close);
-        tracing::debug!(path = %self.path().display(), "opened");
+        let needed = restore_on_close || state.is_marked() || state.leaves_for_changes();
+        if self.kind.is_pty() && !needed {
+            state.more = None;
+        }
     }
 }

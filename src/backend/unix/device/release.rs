@@ -2,19 +2,20 @@
 //!
 //! The last close(2) waits up to 30 s for queued output, and keeps every open of the device
 //! waiting with it. So the locks go at once, and the descriptor stays open, on a thread of its own,
-//! until the queue is empty.
+//! until closing it has nothing to wait for.
 
 use std::io;
 use std::os::fd::OwnedFd;
-use std::sync::Arc;
-use std::sync::atomic::Ordering;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, Weak};
 use std::thread;
 use std::time::{Duration, Instant};
 
 use super::Device;
-use crate::backend::unix::sys::{self, Kind};
-use crate::worker::{self, Reply};
-use crate::{Action, Queue, Termios, XonXoff};
+use crate::backend::unix::sys;
+use crate::backend::{Backend, LineTime, Output};
+use crate::worker::{self, PerProcess, Reply, lock};
+use crate::{Action, Queue, Termios};
 
 /// How long a dropped port waits on a line that does not move. It is the kernel's own default.
 const PATIENCE: Duration = Duration::from_secs(30);
@@ -22,114 +23,128 @@ const PATIENCE: Duration = Duration::from_secs(30);
 /// How long a dropped port may keep a reopen waiting.
 const MOMENT: Duration = Duration::from_millis(100);
 
-/// Sleeps for longer, the longer nothing has happened.
-fn nap(last_news: Instant) {
-    thread::sleep(
-        (last_news.elapsed() / 4).clamp(Duration::from_millis(1), Duration::from_millis(50)),
-    );
-}
+static DROPPED: PerProcess<Mutex<Vec<Weak<Dropped>>>> = PerProcess::new();
 
 /// What has been done to the device that must not outlast the port.
 #[derive(Default)]
 pub(super) struct Undo {
-    /// Whether the lock that we hold, if any, is exclusive.
-    pub(super) lock: Option<bool>,
-    pub(super) settings: Option<Box<Termios>>,
+    pub(super) settings: Option<Termios>,
     /// The open has not reached its caller, so any queued output is someone else's.
     pub(super) opening: bool,
     pub(super) in_break: bool,
     pub(super) suspended: bool,
+    /// A hang-up has lowered DTR and RTS by hand, so a new speed must raise them.
+    pub(super) lowered: bool,
+}
+
+/// What a dropped port that may still be sending shares with the next port on its device.
+pub(super) struct Dropped {
+    device_number: Option<u64>,
+    pub(super) line: Option<LineTime>,
+    relieved: AtomicBool,
+}
+
+impl Dropped {
+    /// A successor's descriptor keeps the output going, so this one can close without waiting.
+    pub(super) fn relieve(&self) {
+        self.relieved.store(true, Ordering::Relaxed);
+    }
+
+    fn is_relieved(&self) -> bool {
+        self.relieved.load(Ordering::Relaxed)
+    }
+}
+
+/// The dropped ports that are still open on the same device, latest first.
+pub(super) fn predecessors(device: &Device) -> impl Iterator<Item = Arc<Dropped>> {
+    let all = Vec::from_iter(lock(DROPPED.get()).iter().rev().filter_map(Weak::upgrade));
+    all.into_iter().filter(|dropped| dropped.device_number == sys::device_number(device.fd()))
 }
 
 impl Device {
     /// Unlocks and closes. Queued output goes on being sent, unless `discard`.
-    ///
-    /// The reply comes when the descriptor is closed, or has been left to finish sending.
-    pub(crate) fn release(self: Arc<Self>, discard: bool) -> Reply<()> {
-        tracing::debug!(path = %self.path().display(), "closing");
-        if self.state().undo.settings.is_none() {
+    pub(super) fn let_go(self: Arc<Self>, discard: bool) -> Reply<()> {
+        self.part();
+        let mut state = self.state();
+        self.leave(&mut state);
+        state.more().watch = Default::default();
+        let (restores, line) = (state.more().undo.settings.is_some(), state.more().sending.line);
+        let at_once = self.kind.is_pty() && self.queued(&mut state).unwrap_or(0) == 0;
+        drop(state);
+        if !restores {
             self.unlock();
         }
-        // The job takes our reference, so that the close cannot happen on this thread.
-        if self.kind.is_pty() && self.unsent() == 0 {
-            Reply::ready(self.wind_down(false))
-        } else {
-            self.worker.clone().clean_up(move || self.wind_down(discard))
+        if at_once {
+            self.end_pauses(false);
+            return Reply::ready(self.restore_and_unlock());
         }
+        let device_number = sys::device_number(self.fd());
+        let dropped = Arc::new(Dropped { device_number, line, relieved: false.into() });
+        let mut all = lock(DROPPED.get());
+        all.retain(|other| other.strong_count() > 0);
+        all.push(Arc::downgrade(&dropped));
+        drop(all);
+        // The job takes our reference, so that the close cannot happen on this thread.
+        self.worker().clean_up(move || self.wind_down(discard, dropped))
     }
 
-    fn wind_down(self: Arc<Self>, discard: bool) -> io::Result<()> {
+    fn end_pauses(&self, discard: bool) {
         // These fail only if the device is gone, and then there is nothing left to undo.
         if discard {
             let _ = sys::discard(self.fd(), Queue::Output, self.kind);
         }
-        if self.state().undo.in_break {
+        if self.state().more().undo.in_break {
             let _ = self.set_break(false);
         }
-        if self.state().undo.suspended {
+        if self.state().more().undo.suspended {
             let _ = sys::flow(self.fd(), Action::ResumeOutput, self.kind);
         }
+    }
+
+    fn wind_down(self: Arc<Self>, discard: bool, dropped: Arc<Dropped>) -> io::Result<()> {
+        self.end_pauses(discard);
         // Short output is seen off here, so that the device is really closed before a reopen.
-        if self.state().undo.opening || self.finish_sending(|waited| waited > MOMENT) {
+        let opening = self.state().more().undo.opening;
+        if opening || self.finish_sending(PATIENCE, |waited| waited > MOMENT) {
             return self.restore_and_unlock();
         }
         self.unlock();
-        let opens = self.worker.opens.load(Ordering::Relaxed);
-        worker::spawn(move || self.linger(opens))
+        worker::spawn(move || self.linger(&dropped))
     }
 
-    fn linger(self: Arc<Self>, opens: u32) {
-        // A successor's descriptor keeps the output going, and ours can close without waiting.
-        let succeeded = || self.worker.opens.load(Ordering::Relaxed) != opens;
-        let sent = self.finish_sending(|_| succeeded());
-        if succeeded() {
-            return;
+    fn linger(self: Arc<Self>, dropped: &Dropped) {
+        let sent = self.finish_sending(PATIENCE, |_| dropped.is_relieved());
+        if !dropped.is_relieved() {
+            // On the worker, so that an open in this process never meets the lock that we take.
+            let device = self.clone();
+            let _ = worker::block_on(self.worker().clean_up(move || device.conclude(sent)));
+            // What a driver cannot discard would keep the close waiting, and any open behind it.
+            self.finish_sending(Duration::MAX, |_| dropped.is_relieved());
         }
-        // On the worker, so that an open in this process never meets the lock that we take.
-        self.worker.clone().clean_up(move || {
-            sys::lock(self.fd(), true, self.kind)?;
-            self.state().undo.lock = Some(true);
-            if !sent {
-                let (path, unsent) = (self.path().display(), self.unsent());
-                tracing::warn!(%path, unsent, "giving up on the output of a dropped port");
-                let _ = sys::discard(self.fd(), Queue::Output, self.kind);
-            }
-            self.restore_and_unlock()
-        });
+        // One that has not begun would keep the descriptor.
+        self.state().more().sending.tcdrain = None;
     }
 
-    /// Blocks until the kernel and then the device have sent everything, and returns whether they
-    /// have. What the device holds matters too: Linux waits for it in close(2), and macOS drops it.
-    fn finish_sending(self: &Arc<Self>, give_up: impl Fn(Duration) -> bool) -> bool {
-        let started = Instant::now();
-        if self.wait_for_output(PATIENCE, &give_up) > 0 {
-            return false;
+    fn conclude(self: &Arc<Self>, sent: bool) -> io::Result<()> {
+        let lock = sys::lock(self.fd(), true, false, self.kind)?;
+        self.state().lock = lock;
+        if !sent {
+            let (path, unsent) = (self.common.path().display(), self.output_queued().unwrap_or(0));
+            tracing::warn!(%path, unsent, "giving up on the output of a dropped port");
+            let _ = sys::discard(self.fd(), Queue::Output, self.kind);
         }
-        let tcdrain =
-            (self.kind == Kind::Other && self.may_hold_output()).then(|| self.start_tcdrain());
-        let emptied = Instant::now();
-        while tcdrain.as_ref().is_some_and(|reply| !reply.has_come())
-            || self.transmitting().unwrap_or(false)
-        {
-            if emptied.elapsed() > PATIENCE || give_up(started.elapsed()) {
-                return false;
-            }
-            nap(emptied);
-        }
-        true
+        self.restore_and_unlock()
     }
 
-    fn restore_and_unlock(&self) -> io::Result<()> {
-        let (settings, lock) = {
-            let undo = &mut self.state().undo;
-            (undo.settings.take(), undo.lock)
-        };
+    fn restore_and_unlock(self: &Arc<Self>) -> io::Result<()> {
+        let settings = self.state().more().undo.settings.take();
         let alone = || {
-            lock == Some(true) || {
-                let upgraded = sys::lock(self.fd(), true, self.kind).is_ok();
-                self.state().undo.lock = Some(upgraded);
-                upgraded
+            let mut state = self.state();
+            if !state.lock.is_some_and(sys::Lock::is_exclusive) {
+                let upgraded = sys::lock(self.fd(), true, false, self.kind);
+                state.lock = upgraded.unwrap_or(state.lock);
             }
+            state.lock.is_some_and(sys::Lock::is_exclusive)
         };
         let result = match settings {
             Some(settings) if self.probe().is_ok() && alone() => {
@@ -143,59 +158,72 @@ impl Device {
     }
 
     fn unlock(&self) {
-        if let Some(exclusive) = self.state().undo.lock.take() {
-            sys::unlock(self.fd(), exclusive, self.kind);
+        if let Some(lock) = self.state().lock.take() {
+            sys::unlock(self.fd(), lock);
         }
     }
 
-    fn unsent(&self) -> usize {
-        self.output_queued().unwrap_or(0)
-    }
-
-    /// Blocks until the queue is empty, has not shrunk for `patience`, or `give_up` says so,
-    /// given the time waited. Returns what is left.
-    pub(super) fn wait_for_output(
-        &self,
+    /// Blocks until the kernel and then the device have sent everything, and returns whether they
+    /// have. What the device holds matters too: Linux waits for it in close(2), and macOS drops it.
+    fn finish_sending(
+        self: &Arc<Self>,
         patience: Duration,
         give_up: impl Fn(Duration) -> bool,
-    ) -> usize {
-        let mut least = self.unsent();
-        if least == 0 {
-            return 0;
-        }
-        // A driver takes from the queue in pieces, as large as a USB adapter's buffer.
-        let piece = self.settings().map_or(Duration::ZERO, |settings| settings.time_to_send(256));
-        let started = Instant::now();
-        let mut moved = started;
-        while least > 0 && moved.elapsed() < patience + piece && !give_up(started.elapsed()) {
-            nap(moved);
-            let now = self.unsent();
-            if now < least {
-                (least, moved) = (now, Instant::now());
-            }
-        }
-        least
+    ) -> bool {
+        self.wait_for_output(|| self.progress(false), patience, give_up) == Output::Sent
     }
 
     /// Lets moving output finish before settings change under it. Gives up on a stalled line.
-    pub(super) fn settle(&self, patience: Duration) {
-        let cannot_stall =
-            |settings: crate::Settings| !settings.rts_cts && settings.xon_xoff == XonXoff::Off;
-        if !self.kind.is_pty()
-            && self.wait_for_output(patience, |_| false) == 0
-            && self.settings().is_ok_and(cannot_stall)
-        {
-            let _ = sys::drain(self.fd());
+    pub(super) fn settle(self: &Arc<Self>, patience: Duration) {
+        if !self.kind.is_pty() {
+            let earlier_output = predecessors(self).next().is_some();
+            self.wait_for_output(|| self.progress(earlier_output), patience, |_| false);
+        }
+    }
+
+    /// Blocks until `look` finds the output sent, it has not moved for `patience`, or `give_up`
+    /// says so, given the time waited. Returns the last finding. A device that is gone has none left.
+    pub(super) fn wait_for_output(
+        &self,
+        look: impl Fn() -> io::Result<Output>,
+        patience: Duration,
+        give_up: impl Fn(Duration) -> bool,
+    ) -> Output {
+        let started = Instant::now();
+        let (mut least, mut moved) = (usize::MAX, started);
+        loop {
+            let output = look().unwrap_or(Output::Sent);
+            let queued = match output {
+                Output::Sent => return output,
+                Output::Queued(bytes) => bytes,
+                Output::Left(_) | Output::Waiting => 0,
+            };
+            if queued < least || matches!(output, Output::Left(_)) {
+                (least, moved) = (queued, Instant::now());
+            }
+            // A driver takes from the queue in pieces, and a chip's own buffer shows no progress.
+            let unseen = self.settings().map_or(Duration::ZERO, |settings| {
+                settings.time_to_send(if queued > 0 || settings.can_pause() { 256 } else { 4096 })
+            });
+            let still = moved.elapsed();
+            if still >= patience.saturating_add(unseen) || give_up(started.elapsed()) {
+                return output;
+            }
+            let longest = if still > PATIENCE { 500 } else { 50 };
+            thread::sleep(
+                (still / 4).clamp(Duration::from_millis(1), Duration::from_millis(longest)),
+            );
         }
     }
 
     /// Gives up the descriptor as it is, with its locks and settings.
-    pub(crate) fn into_fd(self: Arc<Self>) -> io::Result<OwnedFd> {
+    pub(in crate::backend::unix) fn into_fd(self: Arc<Self>) -> io::Result<OwnedFd> {
+        self.part();
         match Arc::try_unwrap(self) {
             Ok(device) => Ok(device.fd),
             // An abandoned call is still using this one.
             Err(device) => {
-                device.fd.try_clone().inspect_err(|_| drop(device.clone().release(false)))
+                device.fd.try_clone().inspect_err(|_| drop(device.clone().let_go(false)))
             }
         }
     }

@@ -2,9 +2,9 @@
 
 use nix::libc::{
     _POSIX_VDISABLE, BRKINT, CLOCAL, CREAD, CRTSCTS, CS5, CS6, CS7, CS8, CSIZE, CSTOPB, ECHO,
-    ECHOE, ECHOK, FLUSHO, HUPCL, ICANON, ICRNL, IGNBRK, IGNCR, IGNPAR, INLCR, INPCK, ISTRIP, IXANY,
-    IXOFF, IXON, OCRNL, ONLCR, OPOST, PARENB, PARMRK, PARODD, PENDIN, VEOF, VEOL, VEOL2, VERASE,
-    VKILL, VMIN, VSTART, VSTOP, VTIME,
+    ECHOE, ECHOK, FLUSHO, HUPCL, ICANON, ICRNL, IGNBRK, IGNCR, IGNPAR, INLCR, INPCK, ISIG, ISTRIP,
+    IXANY, IXOFF, IXON, OCRNL, ONLCR, OPOST, PARENB, PARMRK, PARODD, PENDIN, VEOF, VEOL, VEOL2,
+    VERASE, VKILL, VMIN, VSTART, VSTOP, VTIME,
 };
 
 use super::platform::{CMSPAR, INSPECT_INPUT, OS, OTHER_FLOW_FLAGS};
@@ -16,6 +16,18 @@ pub(crate) const WIRE_FLAGS: Flags = CSIZE | PARENB | CREAD;
 
 /// The local flags that are the line discipline's state, and which it changes by itself.
 pub(crate) const STATE_FLAGS: Flags = PENDIN | FLUSHO;
+
+/// `flags` with all that only a wire could notice taken from `other`.
+pub(crate) fn with_wire_of(flags: Flags, other: Flags) -> Flags {
+    const WIRE: Flags = WIRE_FLAGS | PARODD | CMSPAR | CSTOPB | CRTSCTS;
+    flags & !WIRE | other & WIRE
+}
+
+/// Whether `before` changes or removes received bytes in a way that `after` does not.
+pub(crate) fn cooks_more(before: &Termios, after: &Termios) -> bool {
+    before.input_flags & !after.input_flags & (ICRNL | INLCR | IGNCR | ISTRIP | IXON) != 0
+        || before.local_flags & !after.local_flags & (ICANON | ISIG) != 0
+}
 
 fn when(on: bool, flags: Flags) -> Flags {
     if on { flags } else { 0 }

@@ -1,8 +1,10 @@
 //! Moving bytes, and joining tokio's reactor.
 
-use std::io::{self, IoSlice, IoSliceMut};
-use std::os::fd::{AsRawFd, BorrowedFd};
+use std::fs::File;
+use std::io::{self, IoSlice};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, RawFd};
 use std::slice;
+use std::sync::OnceLock;
 
 use bytes::BufMut;
 use nix::errno::Errno;
@@ -23,7 +25,7 @@ const MAX_COUNT: usize = i32::MAX as usize;
 /// `inspect` is shown the bytes read and the room that there was for them.
 pub(crate) fn read(
     fd: BorrowedFd<'_>,
-    buf: &mut impl BufMut,
+    buf: &mut dyn BufMut,
     inspect: impl FnOnce(&[u8], usize),
 ) -> io::Result<usize> {
     let chunk = buf.chunk_mut();
@@ -38,11 +40,6 @@ pub(crate) fn read(
     Ok(count)
 }
 
-pub(crate) fn read_vectored(fd: BorrowedFd<'_>, bufs: &mut [IoSliceMut<'_>]) -> io::Result<usize> {
-    let count = bufs.len().min(MAX_BUFFERS);
-    retry(|| nix::sys::uio::readv(fd, &mut bufs[..count]))
-}
-
 pub(crate) fn write(fd: BorrowedFd<'_>, buf: &[u8]) -> io::Result<usize> {
     retry(|| nix::unistd::write(fd, &buf[..buf.len().min(MAX_COUNT)]))
 }
@@ -51,12 +48,45 @@ pub(crate) fn write_vectored(fd: BorrowedFd<'_>, bufs: &[IoSlice<'_>]) -> io::Re
     retry(|| nix::sys::uio::writev(fd, &bufs[..bufs.len().min(MAX_BUFFERS)]))
 }
 
-/// `owner` must own its descriptor and never exchange it, as `OwnedFd` and `Tty` do.
-pub(crate) fn register<T: AsRawFd + 'static>(
-    owner: T,
-    interest: Interest,
-) -> io::Result<AsyncFd<T>> {
+/// The descriptor must stay open, and stay the same, for as long as the result lives.
+pub(crate) fn register<T: AsRawFd>(owner: T, interest: Interest) -> io::Result<AsyncFd<T>> {
     tokio::runtime::Handle::try_current().map_err(io::Error::other)?;
-    // SAFETY: the `AsyncFd` takes the owner, so the descriptor stays open for as long as it lives.
-    Ok(unsafe { AsyncFd::register_with_interest(owner, interest) }?)
+    // Newer versions of tokio prefer an `unsafe` function with that condition, which 1.47 lacks.
+    #[allow(deprecated)]
+    AsyncFd::with_interest(owner, interest)
+}
+
+/// A terminal's place in the reactor, which can be given up while the terminal stays open.
+pub(crate) type Registered = AsyncFd<RawFd>;
+
+/// The result must be dropped before `fd` is closed.
+pub(crate) fn register_borrowed(fd: BorrowedFd<'_>) -> io::Result<Registered> {
+    register(fd.as_raw_fd(), Interest::READABLE | Interest::WRITABLE)
+}
+
+/// Blocks until there is input or a hang-up, `limit` has passed, or a signal has come. Returns
+/// `false` if it cannot.
+#[cfg(feature = "blocking")]
+pub(crate) fn block_for_input(fd: BorrowedFd<'_>, limit: Option<std::time::Duration>) -> bool {
+    use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+
+    let millis = limit.map(|limit| limit.as_nanos().div_ceil(1_000_000));
+    let limit =
+        millis.map_or(PollTimeout::NONE, |millis| millis.try_into().unwrap_or(PollTimeout::MAX));
+    super::rules::poll_is_reliable(super::platform::OS)
+        && matches!(
+            poll(&mut [PollFd::new(fd, PollFlags::POLLIN)], limit),
+            Ok(_) | Err(Errno::EINTR)
+        )
+}
+
+/// A descriptor that is not a terminal's.
+pub(crate) fn no_terminal() -> BorrowedFd<'static> {
+    static NULL: OnceLock<File> = OnceLock::new();
+    let open = || File::open("/dev/null").ok().map(|file| NULL.get_or_init(|| file));
+    match NULL.get().or_else(open) {
+        Some(file) => file.as_fd(),
+        // SAFETY: no system gives out so high a number, so every call on it fails with EBADF.
+        None => unsafe { BorrowedFd::borrow_raw(RawFd::MAX) },
+    }
 }

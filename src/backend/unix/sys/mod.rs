@@ -6,7 +6,7 @@
 //!   non-blocking and closed on exec.
 //! - EINTR is retried. Any other failure is an `io::Error` with its errno; `Fault::of` says what
 //!   that means. What a platform lacks is an `Unsupported` error, never a success.
-//! - These never wait for a device: `read`, `write` and their vectored forms, `termios`,
+//! - These never wait for a device: `read`, `write`, `write_vectored`, `termios`,
 //!   `input_queued`, `output_queued`, `transmitter_empty`, `hung_up`, `kind`, `lock`, `unlock`
 //!   and `Timer`. The first five do wait for a kernel lock that `set_termios`, `discard` and
 //!   `set_rs485` hold while they talk to a USB device, so callers keep the two groups apart.
@@ -43,19 +43,25 @@ mod pty;
 mod rules;
 
 pub(crate) use self::errno::Fault;
-pub(crate) use self::flags::{STATE_FLAGS, WIRE_FLAGS, decode, encode, input_mode};
-pub(crate) use self::io::{read, read_vectored, register, write, write_vectored};
+pub(crate) use self::flags::{
+    STATE_FLAGS, WIRE_FLAGS, cooks_more, decode, encode, input_mode, with_wire_of,
+};
+#[cfg(feature = "blocking")]
+pub(crate) use self::io::block_for_input;
+pub(crate) use self::io::{
+    Registered, no_terminal, read, register, register_borrowed, write, write_vectored,
+};
 pub(crate) use self::line::{
     check_modem, discard, drain, flow, flow_char, input_queued, modem_lines, output_queued,
     set_break, set_modem_lines,
 };
-pub(crate) use self::open::{adopt, lock, open, set_blocking, unlock};
+pub(crate) use self::open::{Lock, adopt, device_number, lock, open, set_blocking, unlock};
 #[cfg(all(target_os = "macos", feature = "discovery"))]
 pub(crate) use self::platform::serial_clients;
 #[cfg(feature = "discovery")]
 pub(crate) use self::platform::{FolderWatch, SYSFS};
 pub(crate) use self::platform::{
-    HangUpWatch, Timer, closed, counters, hung_up, kind, low_latency, real_speed, rs485,
+    HangUpWatch, Timer, closed, counters, hung_up, identify, kind, low_latency, real_speed, rs485,
     set_low_latency, set_rs485, set_termios, slave_hung_up, termios, transmitter_empty,
 };
 pub(crate) use self::pty::{open_pty, set_controlling_terminal};
@@ -97,6 +103,17 @@ impl Kind {
     pub(crate) fn keeps_any_speed(self) -> bool {
         rules::keeps_any_speed(platform::OS, self)
     }
+}
+
+/// What the system says of a terminal's driver.
+#[derive(Debug)]
+pub(crate) struct Identity {
+    pub(crate) driver: Option<String>,
+    /// The kernel's name for the terminal, without its number.
+    pub(crate) family: String,
+    /// Whether the driver is built on the kernel's common code for UARTs.
+    pub(crate) serial_core: bool,
+    pub(crate) kernel: (u32, u32),
 }
 
 /// How the line discipline hands out input.

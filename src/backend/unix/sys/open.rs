@@ -21,11 +21,16 @@ requests! {
     TIOCNXCL: () = libc::TIOCNXCL;
 }
 
-pub(crate) fn open(path: &Path) -> io::Result<OwnedFd> {
+/// With `lock`, a port on which such a lock would be refused is not opened, where that can be seen.
+pub(crate) fn open(path: &Path, lock: Option<bool>) -> io::Result<OwnedFd> {
     // Looking first spares a FIFO's reader the sight of a writer that comes and goes.
     let node = fs::metadata(path)?;
     if !node.file_type().is_char_device() {
         return Err(Error::invalid("it is not a terminal").into());
+    }
+    // Every open raises DTR and RTS, which can reset the board that the port's owner is talking to.
+    if lock.is_some_and(|exclusive| platform::is_locked(&node, exclusive)) {
+        return Err(busy(Errno::EBUSY.into(), IN_USE));
     }
     let file = OpenOptions::new()
         .read(true)
@@ -81,7 +86,7 @@ fn explain(error: io::Error, node: Option<&Metadata>) -> io::Error {
             let group = group.map_or_else(|| node.gid().to_string(), |group| group.name);
             error.meaning(kind, rules::access_hint(platform::OS, &group, node.mode()))
         }
-        (ErrorKind::ResourceBusy, ..) => error.meaning(kind, IN_USE),
+        (ErrorKind::ResourceBusy, ..) => error.meaning(kind, FLAGGED),
         _ => error,
     }
     .into()
@@ -89,33 +94,68 @@ fn explain(error: io::Error, node: Option<&Metadata>) -> io::Error {
 
 const IN_USE: &str = "it is locked by another user of the port";
 
-/// Takes the port's locks, or takes nothing and fails.
-pub(crate) fn lock(fd: BorrowedFd<'_>, exclusive: bool, kind: Kind) -> io::Result<()> {
+const FLAGGED: &str = "it is locked by another user of the port, with TIOCEXCL; if that program \
+                       has died, root can get past with ignore_locks(true)";
+
+fn busy(error: io::Error, reason: &str) -> io::Error {
+    Error::from_io(error).meaning(ErrorKind::ResourceBusy, reason).into()
+}
+
+/// The locks that a port holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Lock {
+    Shared,
+    Exclusive,
+    /// Exclusive, and TIOCEXCL is ours too.
+    Flagged,
+}
+
+impl Lock {
+    pub(crate) fn is_exclusive(self) -> bool {
+        self != Self::Shared
+    }
+}
+
+/// Takes the port's locks, or takes nothing and fails. With `ignore_others` it takes those that are
+/// free, and leaves the rest to their owners.
+pub(crate) fn lock(
+    fd: BorrowedFd<'_>,
+    exclusive: bool,
+    ignore_others: bool,
+    kind: Kind,
+) -> io::Result<Option<Lock>> {
+    let (mode, lock) =
+        if exclusive { (libc::LOCK_EX, Lock::Exclusive) } else { (libc::LOCK_SH, Lock::Shared) };
+    match flock(fd, mode | libc::LOCK_NB) {
+        Err(error) if error.kind() != ErrorKind::WouldBlock => return Err(error),
+        Err(_) if ignore_others => return Ok(None),
+        Err(error) => return Err(busy(error, IN_USE)),
+        Ok(()) => {}
+    }
     // The kernel lets root past TIOCEXCL, so we look for ourselves.
-    if platform::is_exclusive(fd) {
-        return Err(explain(Errno::EBUSY.into(), None));
-    }
-    let mode = if exclusive { libc::LOCK_EX } else { libc::LOCK_SH };
-    flock(fd, mode | libc::LOCK_NB).map_err(|error| match error.kind() {
-        ErrorKind::WouldBlock => {
-            Error::from_io(error).meaning(ErrorKind::ResourceBusy, IN_USE).into()
-        }
-        _ => error,
-    })?;
-    // On a pty the flag would outlive us if we were killed, and lock everyone out.
-    if exclusive && !kind.is_pty() {
-        TIOCEXCL.get(fd).inspect_err(|_| unlock(fd, false, kind))?;
-    }
-    Ok(())
+    let result = match platform::is_exclusive(fd) {
+        true if !ignore_others => Err(busy(Errno::EBUSY.into(), FLAGGED)),
+        // On a pty the flag would outlive us if we were killed, and lock everyone out.
+        false if exclusive && !kind.is_pty() => TIOCEXCL.get(fd).map(|()| Lock::Flagged),
+        _ => Ok(lock),
+    };
+    result.map(Some).inspect_err(|_| unlock(fd, lock))
 }
 
 /// Undoes `lock`. Closing would too, but that can take a while, and a forked child delays it.
-pub(crate) fn unlock(fd: BorrowedFd<'_>, exclusive: bool, kind: Kind) {
+pub(crate) fn unlock(fd: BorrowedFd<'_>, lock: Lock) {
     // These fail only on a device that is gone.
-    if exclusive && !kind.is_pty() {
+    if lock == Lock::Flagged {
         let _ = TIOCNXCL.get(fd);
     }
     let _ = flock(fd, libc::LOCK_UN);
+}
+
+/// What tells one device from another, by whatever path it was opened.
+// The type of the number differs between platforms.
+#[allow(clippy::unnecessary_cast)]
+pub(crate) fn device_number(fd: BorrowedFd<'_>) -> Option<u64> {
+    Some(nix::sys::stat::fstat(fd).ok()?.st_rdev as u64)
 }
 
 fn flock(fd: BorrowedFd<'_>, operation: c_int) -> io::Result<()> {

@@ -16,7 +16,7 @@ pub(crate) fn open_pty() -> io::Result<(OwnedFd, OwnedFd)> {
     let master = platform::open_master()?;
     grantpt(&master)?;
     unlockpt(&master)?;
-    let slave = super::open(&platform::slave_path(&master)?)?;
+    let slave = super::open(&platform::slave_path(&master)?, None)?;
     super::set_blocking(master.as_fd(), false)?;
     Ok((master.into(), slave))
 }

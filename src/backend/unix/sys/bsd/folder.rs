@@ -6,6 +6,7 @@ use std::task::{Context, Poll, ready};
 use std::time::{Duration, Instant};
 
 use super::Timer;
+use crate::backend::Timer as _;
 
 pub(crate) const SYSFS: Option<&str> = None;
 

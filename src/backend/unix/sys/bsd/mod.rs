@@ -6,7 +6,6 @@ mod folder;
 #[cfg(all(target_os = "macos", feature = "discovery"))]
 mod iokit;
 mod termios;
-mod timer;
 
 use std::io;
 use std::os::fd::BorrowedFd;
@@ -18,9 +17,9 @@ pub(crate) use self::folder::{FolderWatch, SYSFS};
 #[cfg(all(target_os = "macos", feature = "discovery"))]
 pub(crate) use self::iokit::serial_clients;
 pub(crate) use self::termios::{set_termios, termios};
-pub(crate) use self::timer::Timer;
 use super::Flags;
 use super::rules::Os;
+pub(crate) use crate::backend::TokioTimer as Timer;
 use crate::{Counters, Error, Rs485};
 
 pub(super) const OS: Os = if cfg!(target_os = "macos") { Os::Darwin } else { Os::FreeBsd };
@@ -37,6 +36,16 @@ pub(super) const OTHER_FLOW_FLAGS: Flags = 0x0004_0000 | 0x0008_0000 | 0x0010_00
 /// TIOCEXCL cannot be read here, so root is held back by `flock` alone.
 pub(super) fn is_exclusive(_: BorrowedFd<'_>) -> bool {
     false
+}
+
+/// Others' locks cannot be seen before an open. Only the first open raises the lines.
+pub(super) fn is_locked(_: &std::fs::Metadata, _: bool) -> bool {
+    false
+}
+
+/// The table of drivers is Linux's alone.
+pub(crate) fn identify(_: BorrowedFd<'_>) -> Option<super::Identity> {
+    None
 }
 
 /// These kernels wake writers themselves when output is discarded.

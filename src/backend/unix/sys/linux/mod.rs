@@ -3,6 +3,7 @@
 mod device;
 #[cfg(feature = "discovery")]
 mod folder;
+mod proc;
 mod serial;
 mod termios;
 mod timer;
@@ -11,6 +12,8 @@ pub(crate) use self::device::{HangUpWatch, closed, hung_up, kind, slave_hung_up}
 pub(super) use self::device::{is_exclusive, open_master, slave_path, wake_writers};
 #[cfg(feature = "discovery")]
 pub(crate) use self::folder::{FolderWatch, SYSFS};
+pub(crate) use self::proc::identify;
+pub(super) use self::proc::is_locked;
 pub(super) use self::serial::modem_edges;
 pub(crate) use self::serial::{
     counters, low_latency, real_speed, rs485, set_low_latency, set_rs485, transmitter_empty,

@@ -20,13 +20,8 @@ pub(crate) struct Timer {
     armed_for: Option<Instant>,
 }
 
-impl Timer {
-    /// Ready once `deadline` has passed, and never before.
-    pub(crate) fn poll_until(
-        &mut self,
-        cx: &mut Context<'_>,
-        deadline: Instant,
-    ) -> Poll<io::Result<()>> {
+impl crate::backend::Timer for Timer {
+    fn poll_until(&mut self, cx: &mut Context<'_>, deadline: Instant) -> Poll<io::Result<()>> {
         loop {
             let left = deadline.saturating_duration_since(Instant::now());
             if left.is_zero() {

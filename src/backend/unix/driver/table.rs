@@ -1,0 +1,160 @@
+//! Linux's drivers. This is the only place that names one.
+//!
+//! Each row is from the source of Linux 6.1, 6.12 and 7.3, under `drivers/`. The names in its
+//! comment are the functions that show it.
+
+use std::time::Duration;
+
+use super::{Breaks, Driver, Pausing};
+
+/// A driver that is not known: what reads back is taken to be in force.
+pub(super) const TRUSTED: Driver = Driver {
+    names: &[],
+    until: None,
+    wire: true,
+    real_speed: None,
+    input_speed: true,
+    five_bits: true,
+    receiver: true,
+    rts_cts: true,
+    xon_xoff: Pausing::Works,
+    errors: true,
+    breaks: Breaks::Seen,
+    sends_breaks: true,
+    carrier: true,
+    suspends: true,
+    zero_speed_lowers_lines: true,
+    unseen_buffer: None,
+    counts_buffers: false,
+    drops_output_after: None,
+    reads_lines_at_once: false,
+    sets_lines_at_once: false,
+};
+
+/// Every UART of `tty/serial/serial_core.c`. `uart_tiocmget` and `uart_tiocmset` call the chip's
+/// driver under a spin lock, so it cannot sleep.
+pub(super) const SERIAL_CORE: Driver =
+    Driver { reads_lines_at_once: true, sets_lines_at_once: true, ..TRUSTED };
+
+/// What the USB drivers share. None reads CREAD, an input speed or the flag of `__stop_tty`.
+const USB: Driver = Driver { input_speed: false, receiver: false, suspends: false, ..TRUSTED };
+
+/// `usb/serial/ch341.c`: `ch341_set_termios`, `ch341_tiocmget`. It has no `tx_empty`, and reads
+/// with the generic `process_read_urb`. The size of the chip's buffer is not published.
+const CH341: Driver = Driver {
+    names: &["ch341-uart"],
+    real_speed: Some(ch341_speed),
+    xon_xoff: Pausing::Nobody,
+    errors: false,
+    breaks: Breaks::Unseen,
+    unseen_buffer: Some(256),
+    reads_lines_at_once: true,
+    ..USB
+};
+
+/// `usb/serial/cp210x.c`: `cp210x_set_flow_control`, and `cp210x_set_termios`, which asks the
+/// chip for events only under INPCK. Nothing there handles a change of DCD.
+const CP210X: Driver = Driver {
+    names: &["cp210x"],
+    xon_xoff: Pausing::Chip { sends_stop: true, beside_rts_cts: true, any_characters: true },
+    breaks: Breaks::WithErrors,
+    carrier: false,
+    ..USB
+};
+
+/// Drivers with no `set_termios`, for which `serial_set_termios` in `usb/serial/usb-serial.c` keeps
+/// the old speed and framing. They have no `break_ctl`, which before Linux 6.5 reports success.
+const NO_WIRE: Driver = Driver {
+    wire: false,
+    input_speed: true,
+    receiver: true,
+    sends_breaks: false,
+    zero_speed_lowers_lines: false,
+    ..USB
+};
+
+/// The first row that fits is taken.
+pub(super) static ROWS: &[Driver] = &[
+    // `usb/serial/ftdi_sio.c`: `ftdi_set_termios`.
+    Driver {
+        names: &["ftdi_sio"],
+        five_bits: false,
+        xon_xoff: Pausing::Chip { sends_stop: false, beside_rts_cts: false, any_characters: true },
+        ..USB
+    },
+    // `ch341_set_flow_control` came with 6.14.
+    Driver { until: Some((6, 14)), rts_cts: false, ..CH341 },
+    CH341,
+    // Before 6.2, `cp210x_change_speed` takes a speed of 0 for 300.
+    Driver { until: Some((6, 2)), zero_speed_lowers_lines: false, ..CP210X },
+    CP210X,
+    // `usb/serial/pl2303.c`: `pl2303_enable_xonxoff`, `pl2303_tiocmget`. It has no `tx_empty`, and
+    // its `drain_delay` allows for 256 characters.
+    Driver {
+        names: &["pl2303"],
+        xon_xoff: Pausing::Chip { sends_stop: false, beside_rts_cts: false, any_characters: false },
+        unseen_buffer: Some(256),
+        reads_lines_at_once: true,
+        ..USB
+    },
+    // `usb/class/cdc-acm.c`: `acm_tty_set_termios` lowers only DTR and passes on no flow control,
+    // which USB has of its own. `acm_process_notification` only counts errors.
+    // `acm_tty_chars_in_buffer`, `acm_tty_tiocmget`. The device's buffer is up to its firmware.
+    Driver {
+        names: &["cdc_acm"],
+        errors: false,
+        zero_speed_lowers_lines: false,
+        unseen_buffer: Some(512),
+        counts_buffers: true,
+        reads_lines_at_once: true,
+        ..USB
+    },
+    // `usb/serial/usb_wwan.c`: `usb_wwan_write`, `usb_wwan_tiocmget`.
+    Driver {
+        names: &["option1", "qcserial", "ipw"],
+        drops_output_after: Some(Duration::from_secs(10)),
+        reads_lines_at_once: true,
+        ..NO_WIRE
+    },
+    // `usb/serial/sierra.c`, `qcaux.c`, `generic.c` and, from `carelink` on, `usb-serial-simple.c`.
+    Driver {
+        names: &[
+            "sierra",
+            "qcaux",
+            "generic",
+            "carelink",
+            "flashloader",
+            "funsoft",
+            "google",
+            "hp4x",
+            "kaufmann",
+            "libtransistor",
+            "moto_modem",
+            "motorola_tetra",
+            "nokia",
+            "novatel_gps",
+            "owon",
+            "siemens_mpi",
+            "suunto",
+            "vivopay",
+            "zio",
+        ],
+        ..NO_WIRE
+    },
+    // `tty/n_gsm.c`: `gsmtty_set_termios` keeps the old speed and framing.
+    Driver { names: &["gsmtty"], wire: false, zero_speed_lowers_lines: false, ..TRUSTED },
+];
+
+/// The speed that `ch341_get_divisor` comes to: 48 MHz over a prescaler and a divisor of one byte.
+fn ch341_speed(asked: u32) -> u32 {
+    const CLOCK: u32 = 48_000_000;
+    let asked = asked.clamp(46, 3_000_000);
+    let fast_enough = |prescaler: &u32| asked > CLOCK / (prescaler * 512);
+    let mut prescaler = [4, 32, 256].into_iter().find(fast_enough).unwrap_or(2048);
+    if !(9..=255).contains(&(CLOCK / (prescaler * asked))) {
+        prescaler *= 2;
+    }
+    let divisor = CLOCK / (prescaler * asked);
+    let [above, below] = [divisor, divisor + 1].map(|divisor| CLOCK / (prescaler * divisor));
+    if above - asked < asked - below { above } else { below }
+}

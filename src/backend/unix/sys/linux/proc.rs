@@ -1,0 +1,41 @@
+//! What sysfs and procfs tell of a terminal. A container may have neither.
+
+use std::fs::{self, Metadata};
+use std::os::fd::BorrowedFd;
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+
+use nix::sys::stat::{major, minor};
+use nix::sys::utsname::uname;
+
+use crate::backend::unix::sys::rules::{self, Major};
+use crate::backend::unix::sys::{Identity, device_number};
+
+// `dev_t` is narrower on some platforms.
+#[allow(clippy::unnecessary_cast)]
+fn split(number: u64) -> (u64, u64) {
+    (major(number as _), minor(number as _))
+}
+
+pub(crate) fn identify(fd: BorrowedFd<'_>) -> Option<Identity> {
+    let (major, minor) = split(device_number(fd)?);
+    let node = format!("/sys/dev/char/{major}:{minor}");
+    let node = Path::new(&node);
+    let target = |link: &Path| Some(fs::read_link(link).ok()?.file_name()?.to_str()?.to_owned());
+    Some(Identity {
+        family: target(node)?.trim_end_matches(|c: char| c.is_ascii_digit()).to_owned(),
+        driver: target(&node.join("device/driver")),
+        serial_core: node.join("uartclk").exists(),
+        kernel: rules::kernel_version(uname().ok()?.release().to_str()?)?,
+    })
+}
+
+/// Whether someone's flock on `node` stands in the way of ours. A pty has no lines to protect, and
+/// is spared the look, which can take some milliseconds.
+pub(in crate::backend::unix::sys) fn is_locked(node: &Metadata, exclusive: bool) -> bool {
+    let (major, minor) = split(node.dev());
+    let file = format!("{major:02x}:{minor:02x}:{}", node.ino());
+    u32::try_from(split(node.rdev()).0).is_ok_and(|major| rules::linux_major(major) != Major::Pty)
+        && fs::read_to_string("/proc/locks")
+            .is_ok_and(|locks| rules::lists_flock(&locks, &file, exclusive))
+}
