@@ -6,7 +6,7 @@ use std::os::unix::fs::PermissionsExt;
 
 use nix::fcntl::{Flock, FlockArg};
 use nix::libc;
-use stopbit::{Pty, SerialPort};
+use stopbit::{Pty, SerialPort, Tty};
 
 use crate::common::*;
 
@@ -66,4 +66,48 @@ fn a_refused_user_is_told_which_group_to_join() {
         let error = fails(SerialPort::open(pty.path(), 9600).await, ErrorKind::PermissionDenied);
         assert!(error.to_string().contains(&format!("usermod -aG {group} ")), "{error}");
     });
+}
+
+/// Opens the terminal as a program did that set TIOCEXCL and died. The `Pty` keeps the flag alive.
+fn leave_a_lock(pty: &Pty) {
+    ioctl(&open_plainly(pty.path()).unwrap(), libc::TIOCEXCL, ()).unwrap();
+}
+
+/// The kernel lets only an administrator open a terminal that has the flag.
+async fn a_dead_programs_lock_is_named_and_passed_if_the_kernel_allows() {
+    let pty = Pty::new().unwrap();
+    leave_a_lock(&pty);
+    let error = fails(SerialPort::open(pty.path(), 300).await, ErrorKind::ResourceBusy);
+    assert!(error.to_string().contains("ignore_locks"), "{error}");
+
+    let forced = SerialPort::builder().baud_rate(300).ignore_locks(true).open(pty.path()).await;
+    if open_plainly(pty.path()).is_err() {
+        fails(forced, ErrorKind::ResourceBusy);
+        return assert_eq!(kernel(&*pty).c_ospeed, 9600);
+    }
+    let port = forced.unwrap();
+    port.write_all(b"in").await.unwrap();
+    assert_eq!((take(&pty, 2).await, kernel(&*pty).c_ospeed), (b"in".to_vec(), 300));
+}
+
+#[tokio::test]
+async fn a_dead_programs_lock_as_whoever_runs_the_tests() {
+    a_dead_programs_lock_is_named_and_passed_if_the_kernel_allows().await;
+}
+
+#[test]
+fn a_dead_programs_lock_as_an_ordinary_user() {
+    without_root(a_dead_programs_lock_is_named_and_passed_if_the_kernel_allows);
+}
+
+#[tokio::test]
+async fn another_programs_flock_is_passed_on_request_and_stays_theirs() {
+    let pty = Pty::new().unwrap();
+    let lock = || Flock::lock(open_plainly(pty.path()).unwrap(), FlockArg::LockExclusiveNonblock);
+    let _theirs = lock().unwrap();
+    fails(Tty::open(pty.path(), 300), ErrorKind::ResourceBusy);
+    let tty = SerialPort::builder().baud_rate(300).ignore_locks(true).open_tty(pty.path()).unwrap();
+    assert_eq!(kernel(&tty).c_ospeed, 300);
+    drop(tty);
+    assert!(lock().is_err());
 }
