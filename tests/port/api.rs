@@ -47,6 +47,7 @@ fn every_future_is_send(mut port: SerialPort, lines: ModemLines, mode: Rs485) ->
     send(port.configure(&port.settings()?, When::Now));
     #[cfg(unix)]
     send(port.set_termios(&port.termios()?, When::Now));
+    send(port.set_baud_rate(1));
     send(port.modem_lines());
     send(port.modem_change(lines));
     send(port.set_dtr(true));

@@ -61,6 +61,7 @@ async fn a_break_waits_for_stalled_output(rig: &dyn Rig) {
 
 async fn a_cancelled_drained_change_is_not_applied_later(rig: &dyn Rig) {
     let (device, port) = rig.open_stalled().await;
+    times_out(port.set_baud_rate(300)).await;
     times_out(port.configure(&Settings::new(300), When::Drained)).await;
     times_out(port.configure(&Settings::new(300), When::DrainedAndInputDiscarded)).await;
     device.resume_and_expect_every_byte().await;

@@ -10,14 +10,15 @@ use super::Rig;
 use super::steps::*;
 use crate::common::*;
 
-const WAYS: [&str; 4] = ["drain", "flush", "shutdown", "configure"];
+const WAYS: [&str; 5] = ["drain", "flush", "shutdown", "configure", "set_baud_rate"];
 
 async fn wait_by(way: &str, port: &mut SerialPort) -> io::Result<()> {
     match way {
         "drain" => port.drain().await,
         "flush" => AsyncWriteExt::flush(port).await,
         "shutdown" => port.shutdown().await,
-        _ => port.configure(&port.settings()?, When::Drained).await,
+        "configure" => port.configure(&port.settings()?, When::Drained).await,
+        _ => port.set_baud_rate(115_200).await,
     }
 }
 

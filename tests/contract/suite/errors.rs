@@ -20,9 +20,12 @@ async fn empty_buffers_return_at_once(rig: &dyn Rig) {
 
 async fn an_extreme_speed_is_taken_or_refused(rig: &dyn Rig) {
     let (device, port) = rig.open().await;
-    for speed in [1, i32::MAX as u32, u32::MAX] {
+    for (speed, alone) in [(1 << 31, true), (u32::MAX, false), (u32::MAX, true), (1, false)] {
         let before = port.settings().unwrap();
-        let result = soon(port.configure(&Settings::new(speed), When::Now)).await;
+        let result = match alone {
+            true => soon(port.set_baud_rate(speed)).await,
+            false => soon(port.configure(&Settings::new(speed), When::Now)).await,
+        };
         if result.is_err() {
             fails_at(port.path(), result, ErrorKind::Unsupported);
             assert_eq!(port.settings().unwrap(), before);

@@ -4,14 +4,14 @@ use std::io::{self, ErrorKind, ErrorKind::BrokenPipe};
 use std::time::Duration;
 
 use stopbit::{Queue, SerialPort, Settings, When};
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::time::sleep;
 
 use super::steps::*;
 use super::{Need, Rig};
 use crate::common::*;
 
-const CALLS: usize = 15;
+const CALLS: usize = 16;
 
 async fn call(port: &mut SerialPort, which: usize) -> io::Result<()> {
     match which {
@@ -29,6 +29,7 @@ async fn call(port: &mut SerialPort, which: usize) -> io::Result<()> {
         11 => port.writable().await,
         12 => port.configure(&Settings::default(), When::Now).await,
         13 => port.discard(Queue::Both).await,
+        14 => port.set_baud_rate(300).await,
         _ => port.settings().map(drop),
     }
 }
@@ -133,10 +134,54 @@ async fn the_port_closes_and_the_device_is_not_found(rig: &dyn Rig) {
     fails_at(&path, soon(device.at("115200").open(&path)).await, ErrorKind::NotFound);
 }
 
+async fn on_request_reads_end_and_the_rest_still_fails(rig: &dyn Rig) {
+    let mut device = rig.device().await;
+    let mut port = device.open_first(device.at("115200").eof_on_hang_up(true)).await;
+    device.across(&port).send(b"no line end").await;
+    let mut text = vec![0; 11];
+    soon(port.read_exact(&mut text)).await.unwrap();
+    stays_pending(port.read(&mut [0])).await;
+    let (read, ()) = tokio::join!(biased; soon(port.read_to_end(&mut text)), device.unplug());
+    assert_eq!((read.unwrap(), &text[..]), (0, &b"no line end"[..]));
+
+    for _ in 0..2 {
+        soon(port.readable()).await.unwrap();
+        assert_eq!(soon(port.read(&mut [0])).await.unwrap(), 0);
+        assert_eq!(port.try_read(&mut [0]).unwrap(), 0);
+        assert_eq!(soon(port.read_buf(&mut text)).await.unwrap(), 0);
+        assert_eq!(soon(port.read_until_idle(&mut text, ms(1), 9)).await.unwrap(), 0);
+        fails_at(port.path(), soon(port.write(b"x")).await, BrokenPipe);
+        fails_at(port.path(), soon(port.drain()).await, BrokenPipe);
+        assert_eq!(soon(port.disconnected()).await.kind(), BrokenPipe);
+    }
+    port.set_eof_on_hang_up(false);
+    fails_at(port.path(), soon(port.read(&mut [0])).await, BrokenPipe);
+    port.set_eof_on_hang_up(true);
+    assert_eq!(soon(port.read(&mut [0])).await.unwrap(), 0);
+}
+
+async fn on_request_the_last_unfinished_line_is_read(rig: &dyn Rig) {
+    let (mut device, port) = rig.open().await;
+    port.set_eof_on_hang_up(true);
+    device.across(&port).send(b"one\ntwo").await;
+    queued(&port, 7).await;
+    let mut lines = BufReader::new(port).lines();
+    // Where an unplug throws unread input away, the reader must have it by then.
+    if !rig.has(Need::LastInput) {
+        soon(lines.get_mut().fill_buf()).await.unwrap();
+    }
+    device.unplug().await;
+    for expected in [Some("one"), Some("two"), None] {
+        assert_eq!(soon(lines.next_line()).await.unwrap().as_deref(), expected);
+    }
+}
+
 cases! {
     whichever_call_notices_every_call_then_fails: [Unplug],
     every_waiter_is_woken_and_lost_output_is_reported: [Unplug],
     bytes_already_received_come_first: [Unplug, LastInput],
     waiting_for_one_leaves_input_alone: [],
     the_port_closes_and_the_device_is_not_found: [Unplug],
+    on_request_reads_end_and_the_rest_still_fails: [Unplug],
+    on_request_the_last_unfinished_line_is_read: [Unplug],
 }

@@ -1,29 +1,19 @@
 //! The last user's mode never leaks in, and what is not part of a mode stays unless asked.
 
-use std::io::ErrorKind;
-
-use stopbit::When;
-
 use super::Rig;
+use super::steps::*;
 use crate::common::*;
+
+const MODE: &str = "7E2 xonxoff rtscts errors=drop breaks=ignore istrip icrnl onlcr icanon";
 
 async fn the_last_users_mode_does_not_leak_in(rig: &dyn Rig) {
     let (device, port) = rig.open().await;
     let clean = port.settings().unwrap();
-    // As much of this as the device takes.
-    let mut mode = String::from("300");
-    for word in "7E2 xonxoff rtscts errors=drop breaks=ignore istrip icrnl onlcr icanon".split(' ')
-    {
-        let more = format!("{mode} {word}");
-        match soon(port.configure(&more.parse().unwrap(), When::Now)).await {
-            Ok(()) => mode = more,
-            refused => drop(fails(refused, ErrorKind::Unsupported)),
-        }
-    }
+    set_what_is_taken(&port, "300", MODE).await;
     soon(port.close()).await.unwrap();
 
     let port = device.open_first(&device.at("115200")).await;
-    assert_eq!(port.settings().unwrap(), clean, "after {mode}");
+    assert_eq!(port.settings().unwrap(), clean);
     device.carries(&port, &Vec::from_iter(0..=255)).await;
 }
 
@@ -85,6 +75,35 @@ async fn settings_are_restored_only_on_request(rig: &dyn Rig) {
     assert_eq!(device.idle_speed().await, 300);
 }
 
+async fn on_request_a_port_opens_as_the_last_user_left_it(rig: &dyn Rig) {
+    let (device, port) = rig.open().await;
+    set_what_is_taken(&port, "4800", "8N2 ixon").await;
+    let left = port.settings().unwrap();
+    soon(port.close()).await.unwrap();
+    let port = device.open(device.at("300").keep_settings(true)).await;
+    assert_eq!((device.speed(&port).await, port.settings().unwrap()), (4800, left));
+    set(&port, "115200").await;
+    device.carries(&port, b"in use").await;
+}
+
+async fn on_request_a_second_user_changes_nothing_for_the_first(rig: &dyn Rig) {
+    let device = rig.device().await;
+    let first = device.open_first(device.at("115200").exclusive(false)).await;
+    let before = first.settings().unwrap();
+    let second = device.open(device.at("300").exclusive(false).keep_settings(true)).await;
+    assert_eq!([first.settings().unwrap(), second.settings().unwrap()], [before.clone(), before]);
+    device.carries(&second, b"second").await;
+    soon(second.close()).await.unwrap();
+    device.carries(&first, b"first").await;
+}
+
+async fn settings_that_are_not_applied_cannot_fail_an_open(rig: &dyn Rig) {
+    let device = rig.device().await;
+    device.leave_at("115200").await;
+    let port = device.open(device.options().baud_rate(0).keep_settings(true)).await;
+    assert_ne!(port.settings().unwrap().baud_rate, 0);
+}
+
 cases! {
     the_last_users_mode_does_not_leak_in: [],
     waiting_input_stays_unless_asked: [EarlyInput],
@@ -92,4 +111,7 @@ cases! {
     the_rs485_mode_stays_unless_asked: [Rs485],
     dtr_and_rts_stay_through_a_change_of_settings: [Outputs],
     settings_are_restored_only_on_request: [Memory],
+    on_request_a_port_opens_as_the_last_user_left_it: [Memory],
+    on_request_a_second_user_changes_nothing_for_the_first: [Sharing],
+    settings_that_are_not_applied_cannot_fail_an_open: [],
 }

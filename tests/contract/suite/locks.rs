@@ -46,9 +46,19 @@ async fn an_immediate_reopen_succeeds(rig: &dyn Rig) {
     device.until_let_go().await;
 }
 
+async fn on_request_a_lock_is_ignored_and_left_in_place(rig: &dyn Rig) {
+    let (device, owner) = rig.open().await;
+    let intruder = device.open(device.at("115200").ignore_locks(true)).await;
+    device.carries(&intruder, b"in").await;
+    soon(intruder.close()).await.unwrap();
+    fails(device.try_open(&device.at("115200")).await, ResourceBusy);
+    device.carries(&owner, b"still ours").await;
+}
+
 cases! {
     a_second_open_is_refused_and_changes_nothing: [Locks],
     a_refused_open_leaves_the_owners_lines: [Locks, Outputs],
     those_who_share_keep_out_only_one_who_does_not: [Locks, Sharing],
     an_immediate_reopen_succeeds: [],
+    on_request_a_lock_is_ignored_and_left_in_place: [Locks, Sharing],
 }

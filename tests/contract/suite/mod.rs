@@ -26,6 +26,7 @@ mod cancelling;
 mod closing;
 mod draining;
 mod dropping;
+mod echo;
 mod errors;
 mod hang_up;
 mod inherited;
@@ -54,6 +55,7 @@ const TOPICS: &[&[harness::Case]] = &[
     cancelling::CASES,
     closing::CASES,
     dropping::CASES,
+    echo::CASES,
     errors::CASES,
     tracing::CASES,
     hang_up::CASES,

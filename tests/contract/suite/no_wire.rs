@@ -12,6 +12,9 @@ async fn any_speed_and_framing_are_accepted(rig: &dyn Rig) {
     for settings in ["300 7E1", "74880 5N2", "250000 8O2", "921600 6E1", "115200"] {
         set(&port, settings).await;
     }
+    for speed in [74_880, 115_200] {
+        soon(port.set_baud_rate(speed)).await.unwrap();
+    }
     device.carries(&port, b"\x00\x7f\x80\xff").await;
 }
 

@@ -70,10 +70,26 @@ async fn only_the_third_timing_discards_input(rig: &dyn Rig) {
     device.carries(&port, b"new").await;
 }
 
+async fn a_change_of_speed_changes_nothing_else(rig: &dyn Rig) {
+    let (device, port) = rig.open().await;
+    device.across(&port).send(b"kept").await;
+    queued(&port, 4).await;
+    set_what_is_taken(&port, "115200", "7E2 ixon breaks=ignore icrnl").await;
+    let mut expected = port.settings().unwrap();
+    for speed in [300, 57_600] {
+        soon(port.set_baud_rate(speed)).await.unwrap();
+        expected.baud_rate = speed;
+        assert_eq!((device.speed(&port).await, &port.settings().unwrap()), (speed, &expected));
+    }
+    fails_at(port.path(), soon(port.set_baud_rate(0)).await, ErrorKind::InvalidInput);
+    assert_eq!((port.settings().unwrap(), take(&port, 4).await), (expected, b"kept".to_vec()));
+}
+
 cases! {
     an_accepted_speed_is_in_force: [Speed],
     a_refusal_is_explained_and_undone: [Refusal],
     nothing_is_refused_with_the_check_off: [Refusal],
     impossible_settings_change_nothing: [],
     only_the_third_timing_discards_input: [],
+    a_change_of_speed_changes_nothing_else: [Speed],
 }

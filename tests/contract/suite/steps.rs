@@ -4,7 +4,7 @@ use std::fmt::Debug;
 use std::io::{self, ErrorKind};
 use std::path::Path;
 
-use stopbit::{Builder, Error, SerialPort};
+use stopbit::{Builder, Error, SerialPort, When};
 use tokio::time::{sleep, timeout};
 
 use super::{Device, End, Need, Rig};
@@ -170,6 +170,19 @@ pub async fn until(what: &str, holds: impl AsyncFn() -> bool) {
         }
     };
     assert!(timeout(DEADLINE, wait).await.is_ok(), "it never came true that {what}");
+}
+
+/// Sets `speed`, and as many of the `words` of a mode as the device takes.
+pub async fn set_what_is_taken(port: &SerialPort, speed: &str, words: &str) {
+    let mut mode = speed.to_owned();
+    set(port, &mode).await;
+    for word in words.split(' ') {
+        let more = format!("{mode} {word}");
+        match soon(port.configure(&more.parse().unwrap(), When::Now)).await {
+            Ok(()) => mode = more,
+            refused => drop(fails(refused, ErrorKind::Unsupported)),
+        }
+    }
 }
 
 /// Writes until the far end, which is not reading, takes no more. Returns how many went in.
