@@ -1,0 +1,277 @@
+//! Telnet and its COM port option (RFCs 854 to 858, 1143 and 2217), for either side, with no I/O.
+//!
+//! Data is always passed as it is, whatever becomes of the BINARY option: servers and clients
+//! negotiate it in one direction or not at all, and none of them means CR NUL for CR.
+
+mod command;
+mod options;
+#[cfg(test)]
+mod tests;
+
+use std::time::{Duration, Instant};
+use std::{fmt, io};
+
+use bytes::{Buf, BufMut, BytesMut};
+
+pub(crate) use self::command::{Command, Topic, line_state, modem_state, purge};
+use self::options::{COM_PORT, Options};
+
+const SE: u8 = 240;
+const NOP: u8 = 241;
+const GA: u8 = 249;
+const SB: u8 = 250;
+const WILL: u8 = 251;
+const WONT: u8 = 252;
+const DO: u8 = 253;
+const DONT: u8 = 254;
+const IAC: u8 = 255;
+
+/// The most bytes in one subnegotiation.
+const LONGEST_BODY: usize = 1024;
+/// The most options and notices within a second, with no data among them.
+const MOST_CHATTER: u32 = 10_000;
+/// The most bytes that may be waiting for a peer that goes on asking.
+const MOST_OUTPUT: usize = 64 * 1024;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Role {
+    Client,
+    Server,
+}
+
+/// The next thing that the peer has said.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Item<'a> {
+    Data(&'a [u8]),
+    Command(Command),
+    /// A subnegotiation that could not be understood, and has been skipped.
+    Malformed,
+    /// The client may now use the COM port option, or may not.
+    ComPort(bool),
+}
+
+/// A limit that the peer has passed. The connection is of no more use.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Excess {
+    Subnegotiation,
+    Chatter,
+    Unread,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum State {
+    Data,
+    AfterIac,
+    AfterVerb(u8),
+    Body,
+    BodyAfterIac,
+}
+
+/// One end of a connection. It answers options by itself, and leaves commands to its owner.
+#[derive(Debug)]
+pub(crate) struct Telnet {
+    role: Role,
+    state: State,
+    body: Vec<u8>,
+    options: Options,
+    output: BytesMut,
+    /// When the present run of options and notices began, and its length.
+    chatter: Option<(Instant, u32)>,
+}
+
+impl Telnet {
+    /// Starts a connection, with our own options as the first output.
+    pub(crate) fn new(role: Role) -> Self {
+        let mut output = BytesMut::new();
+        let options = Options::offer(role, &mut output);
+        Self { role, state: State::Data, body: Vec::new(), options, output, chatter: None }
+    }
+
+    /// Takes the next item from the front of `input`, which arrived at `now` and may be cut
+    /// anywhere. `None` means that `input` is used up.
+    pub(crate) fn next<'a>(
+        &mut self,
+        input: &mut &'a [u8],
+        now: Instant,
+    ) -> Result<Option<Item<'a>>, Excess> {
+        while let Some(&byte) = input.first() {
+            let item = match (self.state, byte) {
+                (State::Data, _) if byte != IAC => {
+                    let length = memchr::memchr(IAC, input).unwrap_or(input.len());
+                    let data;
+                    (data, *input) = input.split_at(length);
+                    Some(Item::Data(data))
+                }
+                // No command follows, so the peer has failed to double a data byte.
+                (State::AfterIac, ..NOP) => {
+                    self.state = State::Data;
+                    Some(Item::Data(&[IAC]))
+                }
+                // A subnegotiation that was never closed. This is the start of the next command.
+                (State::BodyAfterIac, _) if !matches!(byte, SE | IAC) => {
+                    self.state = State::AfterIac;
+                    Some(Item::Malformed)
+                }
+                _ => {
+                    input.advance(1);
+                    self.step(byte, now)?
+                }
+            };
+            match item {
+                None => continue,
+                Some(Item::Data(_)) => self.chatter = None,
+                Some(Item::Command(command)) if !self.is_notice(command) => self.check_output()?,
+                Some(_) => self.count_chatter(now)?,
+            }
+            return Ok(item);
+        }
+        Ok(None)
+    }
+
+    fn step(&mut self, byte: u8, now: Instant) -> Result<Option<Item<'static>>, Excess> {
+        let mut item = None;
+        self.state = match (self.state, byte) {
+            (State::Data, _) => State::AfterIac,
+            (State::AfterIac, IAC) => {
+                item = Some(Item::Data(&[IAC]));
+                State::Data
+            }
+            (State::AfterIac, SB) => {
+                self.body.clear();
+                State::Body
+            }
+            (State::AfterIac, ..=GA) => State::Data,
+            (State::AfterIac, verb) => State::AfterVerb(verb),
+            (State::AfterVerb(verb), option) => {
+                item = self.options.receive(verb, option, &mut self.output).map(Item::ComPort);
+                self.count_chatter(now)?;
+                State::Data
+            }
+            (State::Body, IAC) => State::BodyAfterIac,
+            (State::Body, SE) if command::swallowed_its_end(&self.body) => {
+                item = Some(Item::Malformed);
+                State::Data
+            }
+            (State::BodyAfterIac, SE) => {
+                item = self.end_body(now)?;
+                State::Data
+            }
+            (State::Body | State::BodyAfterIac, _) => {
+                if self.body.len() == LONGEST_BODY {
+                    return Err(Excess::Subnegotiation);
+                }
+                self.body.push(byte);
+                State::Body
+            }
+        };
+        Ok(item)
+    }
+
+    fn end_body(&mut self, now: Instant) -> Result<Option<Item<'static>>, Excess> {
+        let [COM_PORT, code, value @ ..] = &self.body[..] else {
+            return Ok(Some(Item::Malformed));
+        };
+        if *code == self.role.peer().code(command::SIGNATURE) {
+            // With no text it is a request for ours.
+            if value.is_empty() {
+                self.send_body(command::SIGNATURE, b"stopbit");
+            }
+            return self.count_chatter(now).map(|()| None);
+        }
+        let command = Command::decode(self.role.peer(), *code, value);
+        Ok(Some(command.map_or(Item::Malformed, Item::Command)))
+    }
+
+    /// Whether the peer sent `command` of its own accord, and wants no answer.
+    fn is_notice(&self, command: Command) -> bool {
+        match command.topic {
+            Topic::LineState | Topic::ModemState => self.role == Role::Client,
+            topic => matches!(topic, Topic::Suspend | Topic::Resume),
+        }
+    }
+
+    fn count_chatter(&mut self, now: Instant) -> Result<(), Excess> {
+        let run = self.chatter.filter(|(start, _)| now - *start < Duration::from_secs(1));
+        let (start, count) = run.unwrap_or((now, 0));
+        self.chatter = Some((start, count + 1));
+        if count >= MOST_CHATTER { Err(Excess::Chatter) } else { self.check_output() }
+    }
+
+    /// Fails if the peer has left so much unread that no more commands should be added.
+    pub(crate) fn check_output(&self) -> Result<(), Excess> {
+        if self.output.len() > MOST_OUTPUT { Err(Excess::Unread) } else { Ok(()) }
+    }
+
+    pub(crate) fn send_data(&mut self, data: &[u8]) {
+        escape(data, &mut self.output);
+    }
+
+    pub(crate) fn send(&mut self, command: Command) {
+        let (code, length) = command.topic.layout(self.role);
+        self.send_body(code, &command.value.to_be_bytes()[4 - length..]);
+    }
+
+    fn send_body(&mut self, code: u8, value: &[u8]) {
+        self.output.put_slice(&[IAC, SB, COM_PORT, self.role.code(code)]);
+        escape(value, &mut self.output);
+        self.output.put_slice(&[IAC, SE]);
+    }
+
+    /// What is waiting to be sent.
+    pub(crate) fn output(&self) -> &[u8] {
+        &self.output
+    }
+
+    /// Notes that the first `count` bytes of the output have been sent.
+    pub(crate) fn sent(&mut self, count: usize) {
+        self.output.advance(count);
+    }
+}
+
+fn escape(mut data: &[u8], output: &mut BytesMut) {
+    while let Some(place) = memchr::memchr(IAC, data) {
+        output.put_slice(&data[..=place]);
+        output.put_u8(IAC);
+        data = &data[place + 1..];
+    }
+    output.put_slice(data);
+}
+
+impl Role {
+    fn peer(self) -> Self {
+        match self {
+            Self::Client => Self::Server,
+            Self::Server => Self::Client,
+        }
+    }
+
+    /// The number under which this side sends a command.
+    fn code(self, command: u8) -> u8 {
+        match self {
+            Self::Client => command,
+            Self::Server => command + 100,
+        }
+    }
+}
+
+impl fmt::Display for Excess {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Subnegotiation => {
+                write!(f, "the peer sent a Telnet subnegotiation of more than {LONGEST_BODY} bytes")
+            }
+            Self::Chatter => {
+                write!(f, "the peer sent more than {MOST_CHATTER} options or notices in a second")
+            }
+            Self::Unread => write!(f, "the peer has left more than {MOST_OUTPUT} bytes unread"),
+        }
+    }
+}
+
+impl std::error::Error for Excess {}
+
+impl From<Excess> for io::Error {
+    fn from(excess: Excess) -> Self {
+        Self::new(io::ErrorKind::InvalidData, excess)
+    }
+}
