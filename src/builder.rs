@@ -252,6 +252,32 @@ impl Builder {
         self
     }
 
+    /// Whether a path may be the URL of a port on a terminal server. Off by default, so that a
+    /// program that is given a port's name does not reach the network unawares.
+    ///
+    /// `rfc2217://HOST:PORT` carries settings, lines and breaks as well as bytes. `tcp://HOST:PORT`,
+    /// or `socket://HOST:PORT`, carries only bytes. Neither has authentication or encryption. A
+    /// [drain](SerialPort::drain) waits until the server has the bytes, and on RFC 2217 for their
+    /// time on the line. The runtime needs time.
+    #[cfg(feature = "net")]
+    pub fn allow_network(&mut self, on: bool) -> &mut Self {
+        self.options.allow_network = on;
+        self
+    }
+
+    /// Sets how long a server may give no sign of life before that is a hang-up. The default is
+    /// 30 seconds, the least is one, and the most is an hour.
+    ///
+    /// A server that merely has nothing to say is not affected. The wait for an answer to a
+    /// request is 3 seconds, but no more than this and no less than a tenth of it.
+    #[cfg(feature = "net")]
+    #[doc(alias("keepalive", "SO_KEEPALIVE", "TCP_USER_TIMEOUT"))]
+    pub fn network_timeout(&mut self, timeout: Duration) -> &mut Self {
+        self.options.network_timeout =
+            timeout.clamp(Duration::from_secs(1), Duration::from_secs(3600));
+        self
+    }
+
     /// Opens the port at `path`, locks it, and applies the settings.
     ///
     /// The path is a terminal's, such as `/dev/ttyUSB0`, or on Windows a COM port's name. With the

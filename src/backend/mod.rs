@@ -21,6 +21,8 @@
 
 mod clock;
 mod line_time;
+#[cfg(feature = "net")]
+pub(crate) mod net;
 mod opened;
 mod options;
 #[cfg(unix)]
@@ -54,12 +56,23 @@ use crate::{Action, Counters, Error, Event, ModemLines, Queue, Rs485, Settings};
 pub(crate) async fn open(path: &Path, options: Options) -> io::Result<Opened> {
     let opening = async {
         options.check_possible()?;
+        if is_on_the_network(path) {
+            #[cfg(feature = "net")]
+            return net::open(path, options).await;
+            #[cfg(not(feature = "net"))]
+            return Err(Error::unsupported("a URL needs stopbit's feature `net`").into());
+        }
         #[cfg(unix)]
         return unix::open(path, options).await;
         #[cfg(not(unix))]
         Err(Error::unsupported("this system has no serial ports").into())
     };
     Opened::announce(path, opening.await)
+}
+
+fn is_on_the_network(path: &Path) -> bool {
+    let scheme = path.to_str().and_then(|path| path.split_once("://")).unwrap_or_default().0;
+    ["rfc2217", "tcp", "socket"].iter().any(|ours| ours.eq_ignore_ascii_case(scheme))
 }
 
 /// One open device. The contract is at the top of this file.

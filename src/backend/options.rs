@@ -19,6 +19,10 @@ pub(crate) struct Options {
     /// The port is for blocking calls, so it should join a reactor only while it has to.
     #[cfg_attr(not(unix), allow(dead_code))]
     pub(crate) seldom_awaited: bool,
+    #[cfg(feature = "net")]
+    pub(crate) allow_network: bool,
+    #[cfg(feature = "net")]
+    pub(crate) network_timeout: Duration,
     // The port sees to the rest.
     pub(crate) close_grace: Duration,
     pub(crate) trace_payloads: bool,
@@ -38,6 +42,10 @@ impl Default for Options {
             dtr: None,
             rts: None,
             verify: true,
+            #[cfg(feature = "net")]
+            allow_network: false,
+            #[cfg(feature = "net")]
+            network_timeout: Duration::from_secs(30),
             seldom_awaited: false,
             close_grace: Duration::from_secs(5),
             trace_payloads: false,

@@ -1,0 +1,156 @@
+//! What an RFC 2217 server has said of itself and its port.
+
+use std::time::Instant;
+
+use super::telnet::line_state::{BREAK, FRAMING, OVERRUN, PARITY};
+use super::telnet::modem_state::{CTS, DCD, DSR, RI};
+use super::telnet::{Command, Role, Telnet, Topic};
+use crate::{Counters, ModemLines};
+
+#[derive(Debug)]
+pub(super) struct Remote {
+    pub(super) telnet: Telnet,
+    /// Whether it takes the COM port option, once it has said.
+    pub(super) agreed: Option<bool>,
+    /// It has asked us to send no data.
+    pub(super) suspends_us: bool,
+    /// We have asked the same of it.
+    suspended: bool,
+    pub(super) lines: ModemLines,
+    /// When the inputs in `lines` were last told or asked for, if they have ever been told.
+    pub(super) lines_at: Option<Instant>,
+    /// Whether it tells of the modem lines unasked.
+    pub(super) volunteers: bool,
+    /// Whether DTR, and RTS, have been set or asked for.
+    pub(super) outputs_known: [bool; 2],
+    pub(super) breaking: bool,
+    pub(super) counters: Counters,
+    answers: [Answers; Topic::ALL.len()],
+}
+
+/// Answers carry no number, and some never come. So they are counted, topic by topic.
+#[derive(Clone, Copy, Debug, Default)]
+struct Answers {
+    owed: u32,
+    /// The last one since the last request.
+    latest: Option<u32>,
+}
+
+impl Remote {
+    pub(super) fn new() -> Self {
+        let (cts, dsr, dcd, ri) = Default::default();
+        Self {
+            telnet: Telnet::new(Role::Client),
+            agreed: None,
+            suspends_us: false,
+            suspended: false,
+            // A server raises DTR and RTS when it opens its port.
+            lines: ModemLines { cts, dsr, dcd, ri, dtr: true, rts: true, edges: [0; 4] },
+            lines_at: None,
+            volunteers: false,
+            outputs_known: [false; 2],
+            breaking: false,
+            counters: Counters::default(),
+            answers: Default::default(),
+        }
+    }
+
+    pub(super) fn request(&mut self, request: Command) {
+        let answers = &mut self.answers[request.topic as usize];
+        *answers = Answers { owed: answers.owed.saturating_add(1), latest: None };
+        self.telnet.send(request);
+    }
+
+    /// Whether the last request of its topic has had its answer, and not an earlier one's.
+    pub(super) fn is_answered(&self, request: Command) -> bool {
+        let Answers { owed, latest } = self.answers[request.topic as usize];
+        latest.is_some_and(|value| owed == 0 || value == request.value)
+    }
+
+    /// The last answer on `topic` since it was asked about.
+    pub(super) fn answer(&self, topic: Topic) -> Option<Command> {
+        self.answers[topic as usize].latest.map(|value| topic.with(value))
+    }
+
+    /// Stops expecting what is owed on a topic on which the server has since answered.
+    pub(super) fn write_off(&mut self, topic: Topic) {
+        let answers = &mut self.answers[topic as usize];
+        if answers.latest.is_some() {
+            answers.owed = 0;
+        }
+    }
+
+    fn owes(&self, topic: Topic) -> bool {
+        self.answers[topic as usize].owed > 0
+    }
+
+    /// Asks the server to pause, or to go on, unless that is what it was last asked.
+    pub(super) fn suspend(&mut self, on: bool) {
+        if std::mem::replace(&mut self.suspended, on) != on {
+            self.telnet.send(if on { Topic::Suspend } else { Topic::Resume }.with(0));
+            // ser2net answers either as if it had been asked about flow control.
+            let flow = &mut self.answers[Topic::Flow as usize];
+            flow.owed = flow.owed.saturating_add(1);
+        }
+    }
+
+    pub(super) fn is_suspended(&self) -> bool {
+        self.suspended
+    }
+
+    pub(super) fn hear(&mut self, Command { mut topic, value }: Command, now: Instant) {
+        match topic {
+            Topic::Suspend | Topic::Resume => self.suspends_us = topic == Topic::Suspend,
+            Topic::LineState => self.count_errors(value),
+            Topic::ModemState => self.note_lines(value, now),
+            // sredird's answer to DTR and RTS.
+            Topic::Flow if !self.owes(topic) => {
+                let lines = [Topic::Dtr, Topic::Rts];
+                topic = lines.into_iter().find(|&line| self.owes(line)).unwrap_or(topic);
+            }
+            _ => {}
+        }
+        let answers = &mut self.answers[topic as usize];
+        *answers = Answers { owed: answers.owed.saturating_sub(1), latest: Some(value) };
+    }
+
+    /// Some builds of ser2net make a break, and garble their answer.
+    pub(super) fn hear_nonsense(&mut self, now: Instant) {
+        if self.owes(Topic::Break) {
+            self.hear(Topic::Break.switch(true), now);
+        }
+    }
+
+    /// Takes note of what the server has said of DTR or RTS.
+    pub(super) fn note_output(&mut self, answer: Command) {
+        let is_rts = answer.topic == Topic::Rts;
+        if let Some(level) = answer.level() {
+            *if is_rts { &mut self.lines.rts } else { &mut self.lines.dtr } = level;
+            self.outputs_known[usize::from(is_rts)] = true;
+        }
+    }
+
+    fn count_errors(&mut self, state: u32) {
+        let Counters { breaks, parity_errors, framing_errors, overruns, .. } = &mut self.counters;
+        let all = [
+            (BREAK, breaks),
+            (PARITY, parity_errors),
+            (FRAMING, framing_errors),
+            (OVERRUN, overruns),
+        ];
+        for (bit, count) in all {
+            *count = count.wrapping_add(u32::from(state & bit != 0));
+        }
+    }
+
+    fn note_lines(&mut self, state: u32, now: Instant) {
+        self.volunteers |= !self.owes(Topic::ModemState);
+        let is_news = self.lines_at.replace(now).is_some();
+        let ModemLines { cts, dsr, dcd, ri, edges, .. } = &mut self.lines;
+        let inputs = [(CTS, cts), (DSR, dsr), (DCD, dcd), (RI, ri)];
+        for ((bit, level), edges) in inputs.into_iter().zip(edges) {
+            let moved = std::mem::replace(level, state & bit != 0) != *level;
+            *edges = edges.wrapping_add(u32::from(is_news && (moved || state & bit >> 4 != 0)));
+        }
+    }
+}
