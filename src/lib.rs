@@ -39,6 +39,7 @@
 //! | --- | --- |
 //! | `codec` | line, SLIP and COBS framing for tokio-util |
 //! | `discovery` | listing, selecting and watching ports |
+//! | `net` | ports on a terminal server, by RFC 2217 or raw TCP, and an RFC 2217 server |
 //! | `reconnect` | a port that reopens itself; turns `discovery` on |
 //! | `serde` | [`Settings`] and selectors in configuration files |
 
@@ -49,6 +50,8 @@
 pub mod codec;
 #[cfg(feature = "discovery")]
 pub mod discovery;
+#[cfg(feature = "net")]
+pub mod net;
 #[cfg(feature = "reconnect")]
 pub mod reconnect;
 
@@ -71,5 +74,6 @@ pub use self::value::*;
 /// The manual's code is compiled and run as tests.
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
+#[cfg_attr(feature = "net", doc = include_str!("../docs/network.md"))]
 #[doc = include_str!("../docs/testing.md")]
 struct Manual;

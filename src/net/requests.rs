@@ -1,0 +1,194 @@
+//! What the client sends: output for the port, and requests, which are carried out in order.
+
+use std::io::{self, ErrorKind};
+use std::time::{Duration, Instant};
+
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::time::timeout;
+
+use super::link::{GRACE, Link};
+use super::tenancy::Tenancy;
+use super::{failure, reports};
+use crate::backend::net::fields;
+use crate::backend::net::telnet::{Command, Item, Topic, line_state, purge};
+use crate::{Error, OnBreak, OnError, Queue};
+
+/// How long a change waits for the output before it. A client can only estimate when its bytes
+/// have left, and this covers its error, yet a stalled line can still be reconfigured.
+const SETTLE: Duration = Duration::from_millis(250);
+
+/// Serves the client until it has left and its output has been sent.
+pub(super) async fn answer<S: AsyncRead + AsyncWrite + Unpin>(
+    link: &Link<'_, S>,
+    tenancy: &mut Tenancy,
+) -> io::Result<()> {
+    let mut buf = [0; 4096];
+    let left = loop {
+        match link.read(&mut buf).await {
+            Ok(0) => break Ok(()),
+            Ok(count) => take_in(link, tenancy, &buf[..count]).await?,
+            // That is how a client with unread input closes.
+            Err(error) if error.kind() == ErrorKind::ConnectionReset => break Ok(()),
+            Err(error) => break Err(Error::from_io(error)),
+        }
+    };
+    if let Some(unsent) = link.drain_unless_stalled(GRACE).await? {
+        let reason = format!("the line is stalled, and {unsent} bytes were not sent");
+        return Err(failure(
+            link.port,
+            Error::new(ErrorKind::TimedOut, reason).with_unsent(unsent),
+        ));
+    }
+    left.map_err(|error| {
+        failure(link.port, error.meaning(ErrorKind::ConnectionAborted, "the stream failed"))
+    })
+}
+
+async fn take_in<S: AsyncRead + AsyncWrite + Unpin>(
+    link: &Link<'_, S>,
+    tenancy: &mut Tenancy,
+    mut input: &[u8],
+) -> io::Result<()> {
+    let now = Instant::now();
+    let mut next = || {
+        let item = link.state().telnet.next(&mut input, now);
+        item.map_err(|excess| failure(link.port, Error::from_io(excess.into())))
+    };
+    let mut item = next()?;
+    while let Some(this) = item {
+        item = next()?;
+        match this {
+            Item::Data(data) => link.state().backlog.extend_from_slice(data),
+            Item::ComPort(on) => link.wish(|wishes| wishes.com_port = on),
+            Item::Malformed => {}
+            Item::Command(request) => {
+                // pyserial does not say WILL if it has already heard our DO.
+                link.wish(|wishes| wishes.com_port = true);
+                tracing::debug!(path = %link.port.path().display(), ?request, "serving");
+                // Boxed, so that an idle connection does not hold room for every kind of request.
+                match item {
+                    Some(Item::Command(second)) if is_pair(request, second) => {
+                        item = next()?;
+                        Box::pin(set_lines(link, tenancy, &[request, second])).await;
+                    }
+                    _ => Box::pin(carry_out(link, tenancy, request)).await,
+                }
+            }
+        }
+    }
+    Ok(())
+}
+
+/// DTR and RTS that came together are set in one step, since a gap spoils an ESP32's reset.
+fn is_pair(first: Command, second: Command) -> bool {
+    matches!((first.topic, second.topic), (Topic::Dtr, Topic::Rts) | (Topic::Rts, Topic::Dtr))
+}
+
+async fn carry_out<S: AsyncRead + AsyncWrite + Unpin>(
+    link: &Link<'_, S>,
+    tenancy: &mut Tenancy,
+    request: Command,
+) {
+    let Command { topic, value } = request;
+    let answer = match topic {
+        Topic::Speed
+        | Topic::DataBits
+        | Topic::Parity
+        | Topic::StopBits
+        | Topic::Flow
+        | Topic::InboundFlow => change_setting(link, tenancy, request).await,
+        Topic::Dtr | Topic::Rts => return set_lines(link, tenancy, &[request]).await,
+        Topic::Break => {
+            match request.level() {
+                Some(true) if !matches!(link.drain_unless_stalled(SETTLE).await, Ok(None)) => {}
+                Some(on) => tenancy.set_break(on).await,
+                None => {}
+            }
+            topic.switch(tenancy.is_breaking())
+        }
+        Topic::Purge => topic.with(discard(link, value).await),
+        Topic::LineMask => topic.with(report_errors(link, tenancy, value).await),
+        Topic::ModemMask => {
+            link.wish(|wishes| wishes.modem_mask = value);
+            request
+        }
+        Topic::LineState => topic.with(0),
+        Topic::ModemState => match link.port.modem_lines().await {
+            Ok(lines) => topic.with(reports::levels(&lines)),
+            Err(_) => return,
+        },
+        Topic::Suspend | Topic::Resume => {
+            return link.wish(|wishes| wishes.suspended = topic == Topic::Suspend);
+        }
+    };
+    link.send(answer);
+}
+
+/// An accepted value is answered as it was asked, since pyserial takes a rounded speed for a no.
+async fn change_setting<S: AsyncRead + AsyncWrite + Unpin>(
+    link: &Link<'_, S>,
+    tenancy: &mut Tenancy,
+    request: Command,
+) -> Command {
+    if let Some(wanted) = fields::set(tenancy.settings(), request) {
+        if wanted != *tenancy.settings() {
+            let _ = timeout(SETTLE, link.drain()).await;
+        }
+        if tenancy.configure(wanted).await {
+            return request;
+        }
+    }
+    fields::get(tenancy.settings(), request.topic)
+}
+
+async fn set_lines<S: AsyncRead + AsyncWrite + Unpin>(
+    link: &Link<'_, S>,
+    tenancy: &mut Tenancy,
+    requests: &[Command],
+) {
+    let level = |topic| requests.iter().find(|request| request.topic == topic)?.level();
+    let (dtr, rts) = (level(Topic::Dtr), level(Topic::Rts));
+    if dtr.or(rts).is_some() {
+        let _ = timeout(SETTLE, link.drain()).await;
+        tenancy.set_lines(dtr, rts).await;
+    }
+    let (dtr, rts) = tenancy.lines();
+    for Command { topic, .. } in requests {
+        link.send(topic.switch(if *topic == Topic::Dtr { dtr } else { rts }));
+    }
+}
+
+/// Returns those of `queues` that were emptied.
+async fn discard<S: AsyncRead + AsyncWrite + Unpin>(link: &Link<'_, S>, queues: u32) -> u32 {
+    if queues > purge::INPUT | purge::OUTPUT {
+        return 0;
+    }
+    if queues & purge::OUTPUT != 0 {
+        link.state().backlog.clear();
+    }
+    let mut emptied = 0;
+    for (bit, queue) in [(purge::OUTPUT, Queue::Output), (purge::INPUT, Queue::Input)] {
+        if queues & bit != 0 && link.port.discard(queue).await.is_ok() {
+            emptied |= bit;
+        }
+    }
+    emptied
+}
+
+/// Has the port report what `mask` asks for, and returns the mask in force.
+async fn report_errors<S: AsyncRead + AsyncWrite + Unpin>(
+    link: &Link<'_, S>,
+    tenancy: &mut Tenancy,
+    mask: u32,
+) -> u32 {
+    let (mut wanted, first) = (tenancy.settings().clone(), tenancy.first_settings());
+    (wanted.on_error, wanted.on_break) = (first.on_error, first.on_break);
+    // A port cannot report one of the two while it reads the other as zero.
+    if mask & (line_state::PARITY | line_state::FRAMING | line_state::BREAK) != 0 {
+        (wanted.on_error, wanted.on_break) = (OnError::Report, OnBreak::Report);
+    }
+    if tenancy.configure(wanted).await {
+        link.wish(|wishes| wishes.line_mask = mask);
+    }
+    link.state().wishes.line_mask
+}
