@@ -15,6 +15,8 @@ use tracing::Level;
 pub fn options(settings: Settings) -> Builder {
     let mut options = SerialPort::builder();
     options.settings(settings);
+    #[cfg(feature = "net")]
+    options.allow_network(true);
     options
 }
 

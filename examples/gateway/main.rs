@@ -1,11 +1,14 @@
 //! Bridges serial ports to TCP ports, on one thread and through any number of unplugs.
 //!
 //!     cargo run --example gateway -- 7000=/dev/ttyUSB0@115200
+//!     cargo run --example gateway -- --rfc2217 2217=/dev/ttyUSB0
 
 mod client;
 #[path = "../common/mod.rs"]
 mod common;
 mod raw;
+#[cfg(feature = "net")]
+mod rfc2217;
 
 use std::net::{IpAddr, SocketAddr};
 use std::process::ExitCode;
@@ -34,7 +37,12 @@ struct Args {
     /// TCP_PORT=PORT[@SETTINGS], such as 7000=/dev/ttyUSB0@19200,8E1 or 7001=usb:0403:6001
     #[arg(required = true)]
     bridges: Vec<Bridge>,
-    /// The address to listen on. There is no authentication, so think before changing it
+    /// Let clients set the speed, the lines and breaks with RFC 2217. What one sets ends with its
+    /// connection. When the device goes, its client is disconnected, and none is admitted
+    #[cfg(feature = "net")]
+    #[arg(long)]
+    rfc2217: bool,
+    /// The address to listen on. There is no authentication or encryption, so think before changing it
     #[arg(long, default_value = "127.0.0.1")]
     listen: IpAddr,
     /// error, warn, info, debug or trace
@@ -76,6 +84,11 @@ async fn main() -> ExitCode {
         };
         let span = info_span!("bridge", port = %bridge.port);
         let reconnector = Reconnector::new(bridge.port, &common::options(bridge.settings));
+        #[cfg(feature = "net")]
+        if args.rfc2217 {
+            bridges.spawn(rfc2217::serve(listener, reconnector).instrument(span));
+            continue;
+        }
         bridges.spawn(raw::serve(listener, reconnector).instrument(span));
     }
     // A bridge ends only on an error that retrying cannot cure. The others carry on.
