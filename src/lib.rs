@@ -37,6 +37,7 @@
 //!
 //! | feature | adds |
 //! | --- | --- |
+//! | `blocking` | a port with `Read` and `Write`, for code with no runtime; turns `discovery` on |
 //! | `codec` | line, SLIP and COBS framing for tokio-util |
 //! | `discovery` | listing, selecting and watching ports |
 //! | `net` | ports on a terminal server, by RFC 2217 or raw TCP, and an RFC 2217 server |
@@ -46,6 +47,8 @@
 #![deny(unsafe_code)]
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
+#[cfg(feature = "blocking")]
+pub mod blocking;
 #[cfg(feature = "codec")]
 pub mod codec;
 #[cfg(feature = "discovery")]

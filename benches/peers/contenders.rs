@@ -20,7 +20,7 @@ impl<T: AsyncRead + AsyncWrite + Send + Unpin> Port for T {}
 /// A pty whose far end is a plain blocking file.
 pub struct Line {
     pub far: File,
-    path: PathBuf,
+    pub path: PathBuf,
     _slave: OwnedFd,
 }
 

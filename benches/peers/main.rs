@@ -5,6 +5,7 @@
 #[path = "../../tests/common/mod.rs"]
 mod common;
 
+mod blocking;
 mod codecs;
 mod contenders;
 mod footprint;
@@ -19,10 +20,11 @@ fn main() {
     let filter =
         std::env::args().skip(1).find(|argument| !argument.starts_with('-')).unwrap_or_default();
     common::allow_descriptors(4096);
-    let parts: [(&str, fn()); 8] = [
+    let parts: [(&str, fn()); 9] = [
         ("many", many::beside_the_peers),
         ("scale", many::scaling),
         ("round-trip", single::round_trip),
+        ("blocking", blocking::round_trip),
         ("bulk", single::bulk),
         ("flush", single::write_then_flush),
         ("gap", single::idle_gap),

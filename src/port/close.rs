@@ -47,6 +47,11 @@ impl SerialPort {
         sent.and(closed.map_err(|error| Error::from_io(error).during("close").at(&path).into()))
     }
 
+    /// The most that may be unsent beyond the queue.
+    pub(crate) fn may_be_in_device(&self) -> usize {
+        self.backend.unconfirmed().min(IN_DEVICE)
+    }
+
     /// Drains within the bound.
     async fn see_off(&self) -> io::Result<()> {
         if self.backend.unconfirmed() == 0 {
@@ -57,7 +62,7 @@ impl SerialPort {
         let unsent = || queued().min(self.backend.unconfirmed());
         let settings = self.backend.settings()?;
         let queue_sent = self.after(settings.time_to_send(queued()));
-        let in_device = settings.time_to_send(self.backend.unconfirmed().min(IN_DEVICE));
+        let in_device = settings.time_to_send(self.may_be_in_device());
 
         let (mut timer, mut sent) = (self.backend.timer(), pin!(self.sent()));
         let grace = self.backend.common().close_grace;

@@ -156,9 +156,35 @@ impl SerialPort {
         self.backend.common().eof_on_hang_up.store(on, Ordering::Relaxed);
     }
 
+    /// Blocks in the back end for the next event, for as long as `left` gives time. `None` if that
+    /// has run out, or if only [`read_event`](Self::read_event) can wait for it.
+    #[cfg(feature = "blocking")]
+    pub(crate) fn read_event_in_place(
+        &self,
+        mut buf: &mut [u8],
+        left: impl Fn() -> Option<std::time::Duration>,
+    ) -> Option<io::Result<Event>> {
+        use crate::backend::Stop;
+
+        let blocked = |left: Option<std::time::Duration>| {
+            left.is_none_or(|left| !left.is_zero())
+                && !self.backend.common().remove_echo
+                && self.backend.block_for_input(left)
+        };
+        loop {
+            match self.receive(&mut buf) {
+                Err(Stop::Empty) if blocked(left()) => {}
+                Err(Stop::Empty | Stop::Held) => return None,
+                done => {
+                    return Some(self.backend.or_eof(self.moved(Wait::Read, done), Event::Data(0)));
+                }
+            }
+        }
+    }
+
     /// What a plain read makes of an event.
     #[inline]
-    pub(super) fn count(&self, event: io::Result<Event>) -> io::Result<usize> {
+    pub(crate) fn count(&self, event: io::Result<Event>) -> io::Result<usize> {
         self.complete("read", self.backend.or_eof(event, Event::Data(0))?.into_count())
     }
 

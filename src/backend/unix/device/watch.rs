@@ -27,7 +27,8 @@ pub(super) struct Watch {
 }
 
 enum Home {
-    Tokio(Handle),
+    /// `None` is whichever runtime is current.
+    Tokio(Option<Handle>),
     Mio(Registry, Token, mio::Interest),
 }
 
@@ -68,13 +69,13 @@ impl State {
 }
 
 impl Device {
-    /// Joins the current runtime: now, or if `lazily` whenever something waits.
+    /// Joins the current runtime: now, or if `lazily` the one that is current when something waits.
     pub(in crate::backend::unix) fn join_runtime(&self, lazily: bool) -> io::Result<()> {
         let runtime = Handle::try_current().map_err(io::Error::other)?;
         self.part();
         let mut state = self.state();
         if lazily || !self.kind.is_pty() {
-            state.more().watch.home = Some(Home::Tokio(runtime));
+            state.more().watch.home = Some(Home::Tokio((!lazily).then_some(runtime)));
         }
         if !lazily && state.before().is_none() {
             self.reactor(&mut state)?;
@@ -159,7 +160,7 @@ impl Device {
             Some(reactor) => reactor,
             None => {
                 let _entered = match state.home() {
-                    Some(Home::Tokio(runtime)) => Some(runtime.enter()),
+                    Some(Home::Tokio(Some(runtime))) => Some(runtime.enter()),
                     _ => None,
                 };
                 Arc::new(sys::register_borrowed(self.fd())?)

@@ -1,0 +1,38 @@
+//! A port for code that has no runtime.
+//!
+//! [`SerialPort`] here is the async port, with each call waited for. It opens the same paths and
+//! keeps the same promises, except that it blocks the thread that calls it. One background thread
+//! for the process, started by the first open, runs the timers and the network connections.
+//!
+//! It works inside a runtime too, where it stops that thread's other tasks as any blocking call
+//! does.
+//!
+//! # Examples
+//!
+//! Asking a device a question:
+//!
+//! ```no_run
+//! use std::io::{BufRead, BufReader, Write};
+//! use std::time::Duration;
+//!
+//! let mut port = stopbit::blocking::SerialPort::open("/dev/ttyUSB0", 115_200)?;
+//! port.set_read_timeout(Some(Duration::from_secs(1)))?;
+//! port.write_all(b"AT\r")?;
+//! let mut reply = String::new();
+//! BufReader::new(&port).read_line(&mut reply)?;
+//! # Ok::<(), std::io::Error>(())
+//! ```
+
+mod controls;
+mod port;
+mod runtime;
+
+use std::io;
+
+pub use self::port::SerialPort;
+use crate::discovery::{self, PortInfo};
+
+/// Lists the serial ports that are present, as [`discovery::list`] does.
+pub fn list() -> io::Result<Vec<PortInfo>> {
+    crate::worker::block_on(discovery::list())
+}

@@ -1,0 +1,189 @@
+//! Opening, moving bytes, and timeouts.
+
+use std::io::{self, ErrorKind, IoSlice};
+use std::path::Path;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use super::runtime;
+use crate::worker::{block_on, lock};
+use crate::{Builder, Error, Event};
+
+/// An open serial port whose calls block. [`crate::SerialPort`] describes what each one does.
+///
+/// It implements [`Read`](io::Read) and [`Write`](io::Write), through a shared reference too.
+/// `flush` waits as [`drain`](Self::drain) does, and never discards. At first there are no timeouts.
+#[derive(Debug)]
+pub struct SerialPort {
+    pub(super) port: Arc<crate::SerialPort>,
+    read_timeout: Mutex<Option<Duration>>,
+    write_timeout: Mutex<Option<Duration>>,
+}
+
+impl Builder {
+    /// Opens a port for code that has no runtime.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`open`](Self::open).
+    pub fn open_blocking(&self, path: impl AsRef<Path>) -> io::Result<SerialPort> {
+        let (mut builder, path) = (self.clone(), path.as_ref());
+        builder.options.seldom_awaited = true;
+        let port = Arc::new(within(path, "open", || block_on(builder.open(path)))?);
+        Ok(SerialPort { port, read_timeout: Mutex::new(None), write_timeout: Mutex::new(None) })
+    }
+}
+
+/// Runs `call` with the background runtime as the current one.
+fn within<T>(
+    path: &Path,
+    name: &'static str,
+    call: impl FnOnce() -> io::Result<T>,
+) -> io::Result<T> {
+    let runtime = runtime::handle().map_err(|error| Error::from_io(error).during(name).at(path))?;
+    let _entered = runtime.enter();
+    call()
+}
+
+impl SerialPort {
+    /// Opens `path` at `baud_rate`, 8N1, raw, with no flow control and an exclusive lock.
+    /// [`Builder::open_blocking`] takes other options.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Builder::open`].
+    pub fn open(path: impl AsRef<Path>, baud_rate: u32) -> io::Result<Self> {
+        Builder::default().baud_rate(baud_rate).open_blocking(path)
+    }
+
+    /// Returns another handle to the same port, with its own copy of the timeouts.
+    ///
+    /// The port is dropped when the last handle is.
+    pub fn try_clone(&self) -> io::Result<Self> {
+        Ok(Self {
+            port: self.port.clone(),
+            read_timeout: Mutex::new(self.read_timeout()),
+            write_timeout: Mutex::new(self.write_timeout()),
+        })
+    }
+
+    /// Returns the path that was opened.
+    pub fn path(&self) -> &Path {
+        self.port.path()
+    }
+
+    /// Sets how long a call may wait for input before it fails with `TimedOut`, having lost none.
+    ///
+    /// `None` is for ever. With zero, a read gives only what is waiting.
+    pub fn set_read_timeout(&self, timeout: Option<Duration>) -> io::Result<()> {
+        *lock(&self.read_timeout) = timeout;
+        Ok(())
+    }
+
+    /// Sets how long a write may wait for room before it fails with `TimedOut`, having written
+    /// nothing. `None` is for ever.
+    ///
+    /// A drain, and a control that begins with one, is given this much beyond the time that the
+    /// output needs on the line.
+    pub fn set_write_timeout(&self, timeout: Option<Duration>) -> io::Result<()> {
+        *lock(&self.write_timeout) = timeout;
+        Ok(())
+    }
+
+    /// Returns this handle's read timeout.
+    pub fn read_timeout(&self) -> Option<Duration> {
+        *lock(&self.read_timeout)
+    }
+
+    /// Returns this handle's write timeout.
+    pub fn write_timeout(&self) -> Option<Duration> {
+        *lock(&self.write_timeout)
+    }
+
+    /// See [`crate::SerialPort::read_event`]. The read timeout applies.
+    pub fn read_event(&self, buf: &mut [u8]) -> io::Result<Event> {
+        let (timeout, started) = (self.read_timeout(), Instant::now());
+        let left = || timeout.map(|timeout| timeout.saturating_sub(started.elapsed()));
+        match self.within("read", || self.port.read_event_in_place(buf, left).transpose())? {
+            Some(event) => Ok(event),
+            None => self.wait("read", left(), self.port.read_event(buf)),
+        }
+    }
+
+    /// See [`crate::SerialPort::close`]. While there are other handles, this only drops one.
+    pub fn close(self) -> io::Result<()> {
+        let path = self.path().to_owned();
+        let close = |port: crate::SerialPort| within(&path, "close", || block_on(port.close()));
+        Arc::into_inner(self.port).map_or(Ok(()), close)
+    }
+
+    pub(super) fn within<T>(
+        &self,
+        name: &'static str,
+        call: impl FnOnce() -> io::Result<T>,
+    ) -> io::Result<T> {
+        within(self.path(), name, call)
+    }
+
+    /// Blocks on `call`, and drops it after `limit`.
+    pub(super) fn wait<T>(
+        &self,
+        name: &'static str,
+        limit: Option<Duration>,
+        call: impl Future<Output = io::Result<T>>,
+    ) -> io::Result<T> {
+        self.within(name, || match limit {
+            None => block_on(call),
+            Some(limit) => block_on(tokio::time::timeout(limit, call)).unwrap_or_else(|_| {
+                let error = Error::new(ErrorKind::TimedOut, "the timeout has passed");
+                Err(error.during(name).at(self.path()).into())
+            }),
+        })
+    }
+}
+
+impl io::Read for &SerialPort {
+    fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
+        self.port.count(self.read_event(buf))
+    }
+}
+
+impl io::Write for &SerialPort {
+    fn write(&mut self, buf: &[u8]) -> io::Result<usize> {
+        self.write_vectored(&[IoSlice::new(buf)])
+    }
+
+    fn write_vectored(&mut self, bufs: &[IoSlice<'_>]) -> io::Result<usize> {
+        match self.within("write", || self.port.try_write_vectored(bufs)) {
+            Err(error) if error.kind() == ErrorKind::WouldBlock => {
+                let first = bufs.iter().find(|buf| !buf.is_empty()).map_or(&[][..], |buf| buf);
+                self.wait("write", self.write_timeout(), self.port.write(first))
+            }
+            written => written,
+        }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.drain()
+    }
+}
+
+impl io::Read for SerialPort {
+    fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
+        (&*self).read(buf)
+    }
+}
+
+impl io::Write for SerialPort {
+    fn write(&mut self, buf: &[u8]) -> io::Result<usize> {
+        (&*self).write(buf)
+    }
+
+    fn write_vectored(&mut self, bufs: &[IoSlice<'_>]) -> io::Result<usize> {
+        (&*self).write_vectored(bufs)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.drain()
+    }
+}
