@@ -1,0 +1,66 @@
+//! When someone who waits should look again, if nothing is changed from outside meanwhile.
+//!
+//! The machine's next event is always a right answer. The rest is there to skip most of them.
+
+use super::time::{NEVER, Ticks};
+use super::transmit::LOW_WATER;
+use super::{Machine, Uart};
+use crate::OnBreak;
+
+/// Within a burst, a reader may be woken late by this share of the burst so far, and by at most so
+/// many characters. A UART's FIFO does the like, and a wake-up costs more than a character does.
+const LATE_SHARE: usize = 8;
+const MOST_LATE: usize = 64;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Want {
+    /// Input, of which the reader can take this much.
+    Input(usize),
+    Room,
+    Sent,
+    HangUp,
+}
+
+impl Machine {
+    /// Returns a time after the present, or `NEVER`.
+    pub(crate) fn outlook(&self, end: usize, want: Want) -> Ticks {
+        let uart = self.uart(end);
+        let later = match want {
+            Want::Input(room) => self.end_of_stride(uart, room),
+            Want::Room => uart.down_to(LOW_WATER + 1),
+            Want::Sent => uart.down_to(0),
+            Want::HangUp => Some(NEVER),
+        };
+        // The far end may lower DTR by itself, when the output of a closed port has gone.
+        let may_lose_carrier =
+            !uart.driver.settings().local && self.nodes.iter().any(|node| node.uart.is_closing());
+        later.filter(|_| !may_lose_carrier).map_or(self.next, |later| later.max(self.next))
+    }
+
+    fn end_of_stride(&self, reader: &Uart, room: usize) -> Option<Ticks> {
+        let batch = reader.session.as_ref()?.input.release_at;
+        if batch != NEVER {
+            return Some(batch);
+        }
+        let mut talkers = self.nodes.iter().filter(|node| {
+            let heard = !std::ptr::eq(&node.uart, reader) || self.wiring == super::Wiring::Bus;
+            heard && node.uart.transmitter.shifter.is_busy()
+        });
+        let talker = &talkers.next().filter(|_| talkers.next().is_none())?.uart.transmitter;
+        let stride = (talker.burst / LATE_SHARE).min(MOST_LATE).min(room);
+        let more = stride.saturating_sub(1).min(talker.queue.len());
+        (stride > 1 && talker.format == *reader.sampler.format())
+            .then(|| talker.shifter.end + talker.format.frame * more as Ticks)
+    }
+}
+
+impl Uart {
+    /// The earliest that no more than `count` characters can be left, with the one that begins then.
+    fn down_to(&self, count: usize) -> Option<Ticks> {
+        let transmitter = &self.transmitter;
+        let may_be_emptied = self.driver.settings().on_break == OnBreak::Interrupt;
+        let before = transmitter.queue.len().saturating_sub(count) as Ticks;
+        (transmitter.shifter.is_busy() && !may_be_emptied)
+            .then(|| transmitter.shifter.end + transmitter.format.frame * before)
+    }
+}

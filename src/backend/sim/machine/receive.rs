@@ -1,0 +1,93 @@
+//! What becomes of a received character: the line discipline's part.
+
+use std::time::Duration;
+
+use super::format::Symbol;
+use super::input::Item;
+use super::time::{Ticks, ticks};
+use super::uart::Uart;
+use crate::{OnBreak, OnError, Queue};
+
+/// The most that an adapter in low-latency mode holds input back.
+const LOW_LATENCY: Duration = Duration::from_millis(1);
+
+impl Uart {
+    /// Takes the sampler's character if it is due, and passes on a batch that is.
+    pub(super) fn receive(&mut self, now: Ticks) {
+        let symbol = self.sampler.take(now);
+        // A UART is off while it is not open.
+        let on = self.driver.settings().receiver && (self.session.is_some() || self.is_closing());
+        let item = symbol.filter(|_| on).and_then(|symbol| self.interpret(symbol));
+        let Some(session) = &mut self.session else { return };
+        if let Some(item) = item {
+            let latency = match self.driver.low_latency {
+                true => self.board.latency.min(LOW_LATENCY),
+                false => self.board.latency,
+            };
+            if !session.input.push(item, now + ticks(latency)) {
+                count(&mut self.driver.counters.buffer_overruns);
+            }
+        }
+        if session.input.release_at <= now {
+            session.input.release();
+        }
+    }
+
+    fn interpret(&mut self, symbol: Symbol) -> Option<Item> {
+        let counters = &mut self.driver.counters;
+        count(&mut counters.received);
+        let (byte, errors) = match symbol {
+            Symbol::Sound(byte) => return self.accept(byte),
+            Symbol::BadParity(byte) => (byte, &mut counters.parity_errors),
+            Symbol::BadStop(byte) => (byte, &mut counters.framing_errors),
+            Symbol::Break => {
+                count(&mut counters.breaks);
+                return self.accept_break();
+            }
+        };
+        count(errors);
+        match self.driver.settings().on_error {
+            OnError::Unchecked => self.accept(byte),
+            OnError::Drop => None,
+            OnError::Zero => Some(Item::Byte(0)),
+            // A terminal marks the two alike, and a driver had better be tested against that.
+            OnError::Report if byte == 0 => Some(Item::Break),
+            OnError::Report => Some(Item::Damaged(byte)),
+        }
+    }
+
+    fn accept_break(&mut self) -> Option<Item> {
+        match self.driver.settings().on_break {
+            OnBreak::Ignore => None,
+            OnBreak::Zero => Some(Item::Byte(0)),
+            OnBreak::Report => Some(Item::Break),
+            OnBreak::Interrupt => {
+                self.session.iter_mut().for_each(|session| session.input.release());
+                self.discard(Queue::Both);
+                None
+            }
+        }
+    }
+
+    fn accept(&mut self, byte: u8) -> Option<Item> {
+        let settings = self.driver.settings();
+        let byte = if settings.strip_high_bit { byte & 0x7f } else { byte };
+        if self.driver.obeys_stop() {
+            if byte == settings.start_char || byte == settings.stop_char {
+                self.transmitter.paused = byte == settings.stop_char;
+                return None;
+            }
+            self.transmitter.paused &= !settings.xon_any;
+        }
+        match byte {
+            b'\r' if settings.input_drop_cr => None,
+            b'\r' if settings.input_cr_to_nl => Some(Item::Byte(b'\n')),
+            b'\n' if settings.input_nl_to_cr => Some(Item::Byte(b'\r')),
+            _ => Some(Item::Byte(byte)),
+        }
+    }
+}
+
+pub(super) fn count(counter: &mut u32) {
+    *counter = counter.wrapping_add(1);
+}

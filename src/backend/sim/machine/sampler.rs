@@ -1,0 +1,97 @@
+//! A receiver: from the edges on a wire to characters.
+//!
+//! A falling edge starts a frame, and each bit is sampled in its middle. A start bit that is high
+//! by then was a glitch. After the first stop bit the receiver looks for a falling edge again, so a
+//! line that stays low gives one break. The character is handed over when its frame is over.
+
+use super::format::{Format, Symbol};
+use super::time::{NEVER, Ticks};
+
+/// A UART sees an edge a little late, so a sample that falls on another edge gets the new level.
+/// This is more than the rounding within a frame, and far less than a nanosecond.
+const LAG: Ticks = 1 << 16;
+
+#[derive(Debug)]
+pub(super) struct Sampler {
+    format: Format,
+    level: bool,
+    /// When the next sample is taken, or `NEVER` between frames.
+    sample_at: Ticks,
+    taken: u32,
+    levels: u16,
+    frame_end: Ticks,
+    /// A character whose samples are all taken, and the end of its frame.
+    done: Option<(Symbol, Ticks)>,
+}
+
+impl Sampler {
+    pub(super) fn new(format: Format) -> Self {
+        let (sample_at, frame_end) = (NEVER, NEVER);
+        Self { format, level: true, sample_at, taken: 0, levels: 0, frame_end, done: None }
+    }
+
+    pub(super) fn format(&self) -> &Format {
+        &self.format
+    }
+
+    /// Gives up a frame that is half heard. One that is whole is due at once.
+    pub(super) fn restart(&mut self, now: Ticks, format: Format) {
+        self.catch_up(now);
+        let done = self.done.map(|(symbol, _)| (symbol, now));
+        *self = Self { level: self.level, done, ..Self::new(format) };
+    }
+
+    /// When `take` must next be called.
+    pub(super) fn due(&self) -> Ticks {
+        self.done.map_or(self.frame_end, |(_, end)| end)
+    }
+
+    /// Takes note of the line's level from `now` on.
+    pub(super) fn hear(&mut self, now: Ticks, level: bool) {
+        if level == self.level {
+            return;
+        }
+        self.catch_up(now);
+        self.level = level;
+        if !level && self.sample_at == NEVER {
+            self.sample_at = now + self.format.bit / 2 + LAG;
+            self.frame_end = now + self.format.frame;
+            (self.taken, self.levels) = (0, 0);
+        }
+    }
+
+    /// Whether all that it has in hand is a frame of `format` that ends at `end`.
+    pub(super) fn is_in_step(&self, format: &Format, end: Ticks) -> bool {
+        self.done.is_none() && self.frame_end == end && self.format == *format
+    }
+
+    /// Takes all the samples of a frame with which it is in step, and whose stop bits are high.
+    pub(super) fn hear_frame(&mut self, levels: u16) {
+        self.done = Some((self.format.decode(levels), self.frame_end));
+        (self.level, self.sample_at, self.frame_end) = (true, NEVER, NEVER);
+    }
+
+    pub(super) fn take(&mut self, now: Ticks) -> Option<Symbol> {
+        if self.due() > now {
+            return None;
+        }
+        self.catch_up(now);
+        self.done.take().map(|(symbol, _)| symbol)
+    }
+
+    /// Takes the samples before `now`, which all have the same level.
+    fn catch_up(&mut self, now: Ticks) {
+        while self.sample_at < now {
+            self.levels |= u16::from(self.level) << self.taken;
+            self.taken += 1;
+            self.sample_at += self.format.bit;
+            let glitch = self.levels & 1 == 1;
+            if glitch || self.taken > self.format.stop {
+                if !glitch {
+                    self.done = Some((self.format.decode(self.levels), self.frame_end));
+                }
+                (self.sample_at, self.frame_end) = (NEVER, NEVER);
+            }
+        }
+    }
+}
