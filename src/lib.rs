@@ -43,6 +43,7 @@
 //! | `net` | ports on a terminal server, by RFC 2217 or raw TCP, and an RFC 2217 server |
 //! | `reconnect` | a port that reopens itself; turns `discovery` on |
 //! | `serde` | [`Settings`] and selectors in configuration files |
+//! | `sim` | a simulated cable and RS-485 bus, for tests |
 
 #![deny(unsafe_code)]
 #![cfg_attr(docsrs, feature(doc_cfg))]
@@ -65,6 +66,9 @@ mod port;
 mod value;
 mod worker;
 
+#[cfg(feature = "sim")]
+#[doc(inline)]
+pub use self::backend::sim;
 #[cfg(unix)]
 pub use self::backend::unix::{Pty, Termios, Tty};
 pub use self::builder::Builder;

@@ -25,6 +25,8 @@ mod line_time;
 pub(crate) mod net;
 mod opened;
 mod options;
+#[cfg(feature = "sim")]
+pub mod sim;
 #[cfg(unix)]
 pub(crate) mod unix;
 
@@ -56,6 +58,10 @@ use crate::{Action, Counters, Error, Event, ModemLines, Queue, Rs485, Settings};
 pub(crate) async fn open(path: &Path, options: Options) -> io::Result<Opened> {
     let opening = async {
         options.check_possible()?;
+        #[cfg(feature = "sim")]
+        if sim::is_simulated(path) {
+            return sim::open(path, options).await;
+        }
         if is_on_the_network(path) {
             #[cfg(feature = "net")]
             return net::open(path, options).await;

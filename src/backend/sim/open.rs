@@ -1,0 +1,92 @@
+//! Opening an end, and which settings it takes.
+
+use std::io::{self, ErrorKind};
+use std::path::Path;
+use std::sync::Arc;
+
+use tokio::time::{Instant, sleep_until};
+
+use super::machine::{Uart, Want, Wiring};
+use super::network::{State, find};
+use super::port::{Claim, Port};
+use crate::backend::{Common, Opened, Options};
+use crate::{Error, Queue, Settings};
+
+pub(crate) async fn open(path: &Path, options: Options) -> io::Result<Opened> {
+    let (network, end) = find(path)?;
+    // A dropped port may still be sending, and new settings would garble the rest.
+    while let Some(sent) = { busy_until(&network.look(), end, &options) } {
+        sleep_until(sent).await;
+    }
+    let common = Arc::new(Common::new(path, &options));
+    let claim = network.change(|state| {
+        state.set_clock();
+        let wiring = state.machine.wiring;
+        let wanted = options.wanted().map(|wanted| taken(wanted, wiring, options.verify));
+        let claim = state.machine.change(end, |uart, now| {
+            let locked = admit(uart, &options)?;
+            let (wanted, before) = (wanted.transpose()?, uart.driver.settings().clone());
+            check_rts(uart, options.rts)?;
+            let session = uart.open();
+            if locked {
+                uart.driver.locks = (uart.driver.locks.0 + 1, options.exclusive);
+            }
+            wanted.inspect(|settings| uart.configure(settings, now));
+            uart.set_lines(options.dtr, options.rts);
+            if options.discard_on_open {
+                uart.discard(Queue::Input);
+            }
+            let restore = options.restore_on_close.then_some(before);
+            Ok::<_, Error>(Claim { end, session, locked, restore })
+        })?;
+        state.ports.push((common.clone(), end, claim.session));
+        Ok::<_, Error>(claim)
+    })?;
+    Ok(Opened::new(Arc::new(Port::new(common, network, claim))))
+}
+
+fn busy_until(state: &State, end: usize, options: &Options) -> Option<Instant> {
+    let uart = state.machine.uart(end);
+    let wanted = options.wanted().filter(|_| uart.is_closing() && uart.is_sending())?;
+    let same =
+        Settings { hang_up_on_close: wanted.hang_up_on_close, ..uart.driver.settings().clone() };
+    state.instant(state.machine.outlook(end, Want::Sent)).filter(|_| *wanted != same)
+}
+
+/// Returns whether the new port is to hold a lock.
+fn admit(uart: &Uart, options: &Options) -> Result<bool, Error> {
+    if !uart.is_plugged() {
+        return Err(Error::new(ErrorKind::NotFound, "the simulated device is unplugged"));
+    }
+    let (holders, exclusive) = uart.driver.locks;
+    let free = holders == 0 || !exclusive && !options.exclusive;
+    if !free && !options.ignore_locks {
+        let reason = "another port in this process has it open; close that one, open both with \
+                      exclusive(false), or go past the lock with ignore_locks(true)";
+        return Err(Error::new(ErrorKind::ResourceBusy, reason));
+    }
+    Ok(free)
+}
+
+/// What is in force after asking for `wanted`: all but what is not modelled.
+pub(super) fn taken(wanted: &Settings, wiring: Wiring, verify: bool) -> Result<Settings, Error> {
+    let has_lines = wiring == Wiring::Cable;
+    let got = Settings {
+        canonical: false,
+        echo: false,
+        rts_cts: wanted.rts_cts && has_lines,
+        local: wanted.local || !has_lines,
+        ..wanted.clone()
+    };
+    if verify {
+        wanted.check_taken(&got, true)?;
+    }
+    Ok(got)
+}
+
+pub(super) fn check_rts(uart: &Uart, rts: Option<bool>) -> Result<(), Error> {
+    if rts.is_some() && uart.driver.rs485.enabled {
+        return Err(Error::unsupported("the RS-485 mode is using RTS; turn it off with set_rs485"));
+    }
+    Ok(())
+}

@@ -1,0 +1,265 @@
+//! An open end, as a back end.
+
+use std::any::Any;
+use std::io::{self, IoSlice};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::{Arc, Mutex};
+use std::task::{Context, Poll, ready};
+use std::time::Duration;
+
+use bytes::BufMut;
+
+use super::machine::{NEVER, Ticks, Uart, Want, Wiring};
+use super::network::{Network, State};
+use super::open::{check_rts, taken};
+use crate::backend::{
+    Backend, Common, Control, Flow, Output, Stop, Timer, TokioTimer, Wait, hung_up,
+};
+use crate::worker::{Reply, lock};
+use crate::{Action, Counters, Error, Event, ModemLines, Queue, Rs485, Settings};
+
+/// Linux's limit on the delays of the RS-485 mode, in milliseconds.
+const LONGEST_DELAY: u32 = 100;
+
+/// What a port holds of a UART.
+pub(super) struct Claim {
+    pub(super) end: usize,
+    pub(super) session: u64,
+    pub(super) locked: bool,
+    pub(super) restore: Option<Settings>,
+}
+
+pub(super) struct Port {
+    common: Arc<Common>,
+    network: Arc<Network>,
+    claim: Claim,
+    /// One for each `Wait`. Nothing else moves the machine on.
+    timers: [Mutex<TokioTimer>; 4],
+    /// The room that the last read had left.
+    room: AtomicUsize,
+    /// The last write found the queue full.
+    full: AtomicBool,
+}
+
+impl Port {
+    pub(super) fn new(common: Arc<Common>, network: Arc<Network>, claim: Claim) -> Self {
+        let (timers, room, full) = Default::default();
+        Self { common, network, claim, timers, room, full }
+    }
+
+    /// The UART, unless it has hung up on this port.
+    fn uart<'a>(&self, state: &'a State) -> io::Result<&'a Uart> {
+        let uart = state.machine.uart(self.claim.end);
+        if !uart.serves(self.claim.session) {
+            self.common.set_gone();
+            return Err(hung_up());
+        }
+        Ok(uart)
+    }
+
+    fn ask<T>(&self, question: impl FnOnce(&Uart) -> T) -> io::Result<T> {
+        self.uart(&self.network.look()).map(question)
+    }
+
+    fn change<T>(&self, change: impl FnOnce(&mut Uart, Ticks) -> T) -> io::Result<T> {
+        self.network.change(|state| {
+            self.uart(state)?;
+            Ok(state.machine.change(self.claim.end, change))
+        })
+    }
+
+    fn wiring(&self) -> Wiring {
+        self.network.look().machine.wiring
+    }
+
+    fn check_bus(&self) -> Result<(), Error> {
+        match self.wiring() {
+            Wiring::Bus => Ok(()),
+            Wiring::Cable => Err(Error::unsupported("a Cable has no RS-485 mode; use a Bus")),
+        }
+    }
+
+    /// What is still to come before `wait` is over.
+    fn lacking(&self, state: &mut State, wait: Wait) -> Option<Want> {
+        let Claim { end, session, .. } = self.claim;
+        let uart = self.uart(state).ok()?;
+        match wait {
+            Wait::Read => (state.machine.input_queued(end, session) == 0)
+                .then(|| Want::Input(self.room.load(Relaxed))),
+            Wait::Write => (self.full.load(Relaxed) && !uart.has_room()).then_some(Want::Room),
+            Wait::Output => (!uart.has_sent()).then_some(Want::Sent),
+            Wait::HangUp => Some(Want::HangUp),
+        }
+    }
+}
+
+impl Backend for Port {
+    fn common(&self) -> &Common {
+        &self.common
+    }
+
+    fn as_any(&self) -> &dyn Any {
+        self
+    }
+
+    fn poll(&self, cx: &mut Context<'_>, wait: Wait) -> Poll<io::Result<()>> {
+        loop {
+            let mut state = self.network.look();
+            let Some(want) = self.lacking(&mut state, wait) else {
+                return Poll::Ready(Ok(()));
+            };
+            state.wake_on_change(&self.common, wait, cx.waker());
+            let time =
+                Some(state.machine.outlook(self.claim.end, want)).filter(|&time| time < NEVER);
+            let Some(instant) = time.and_then(|time| state.instant(time)) else {
+                return Poll::Pending;
+            };
+            drop(state);
+            ready!(lock(&self.timers[wait as usize]).poll_until(cx, instant.into_std()))?;
+        }
+    }
+
+    fn read(&self, mut buf: &mut dyn BufMut) -> Result<Event, Stop> {
+        let mut state = self.network.look();
+        let (event, relieved) = state.machine.read(self.claim.end, self.claim.session, &mut buf);
+        self.room.store(buf.remaining_mut(), Relaxed);
+        let Some(event) = event else {
+            self.uart(&state)?;
+            return Err(Stop::Empty);
+        };
+        if relieved {
+            self.network.tell(state);
+        }
+        Ok(event)
+    }
+
+    fn write(&self, bufs: &[IoSlice<'_>]) -> Result<usize, Stop> {
+        let mut state = self.network.look();
+        self.uart(&state)?;
+        let (mut count, mut full) = (0, false);
+        for buf in bufs {
+            let taken = state.machine.change(self.claim.end, |uart, _| uart.write(buf));
+            (count, full) = (count + taken, taken < buf.len());
+            if full {
+                break;
+            }
+        }
+        self.full.store(full, Relaxed);
+        if count == 0 {
+            return Err(Stop::Empty);
+        }
+        self.network.tell(state);
+        Ok(count)
+    }
+
+    fn settings(&self) -> io::Result<Settings> {
+        self.ask(|uart| uart.driver.settings().clone())
+    }
+
+    fn input_queued(&self) -> io::Result<usize> {
+        let mut state = self.network.look();
+        match state.machine.input_queued(self.claim.end, self.claim.session) {
+            0 => self.uart(&state).map(|_| 0),
+            count => Ok(count),
+        }
+    }
+
+    fn output_queued(&self) -> io::Result<usize> {
+        self.ask(Uart::output_queued)
+    }
+
+    fn output(self: Arc<Self>) -> io::Result<Output> {
+        self.ask(|uart| if uart.has_sent() { Output::Sent } else { Output::Waiting })
+    }
+
+    fn unconfirmed(&self) -> usize {
+        self.network.look().machine.uart(self.claim.end).unsent(self.claim.session)
+    }
+
+    fn may_block(&self, _: Control) -> bool {
+        false
+    }
+
+    fn configure(&self, settings: &Settings) -> io::Result<()> {
+        tracing::debug!(path = %self.common.path().display(), %settings, "configure");
+        let settings = taken(settings, self.wiring(), self.common.verify)?;
+        self.change(|uart, now| uart.configure(&settings, now))
+    }
+
+    fn discard(&self, queue: Queue) -> io::Result<()> {
+        self.change(|uart, _| uart.discard(queue))
+    }
+
+    fn flow(self: Arc<Self>, action: Action) -> io::Result<Flow> {
+        self.change(|uart, _| uart.flow(action)).map(|()| Flow::Done)
+    }
+
+    fn set_break(&self, on: bool) -> io::Result<()> {
+        self.change(|uart, _| uart.driver.in_break = on)
+    }
+
+    fn modem_lines(&self) -> io::Result<ModemLines> {
+        self.ask(Uart::modem_lines)
+    }
+
+    fn set_modem_lines(&self, dtr: Option<bool>, rts: Option<bool>) -> io::Result<()> {
+        Ok(self.change(|uart, _| check_rts(uart, rts).map(|()| uart.set_lines(dtr, rts)))??)
+    }
+
+    fn hang_up(&self) -> io::Result<()> {
+        self.change(|uart, now| {
+            let before = uart.driver.settings().clone();
+            uart.configure(&Settings { baud_rate: 0, input_baud_rate: None, ..before }, now);
+            uart.set_lines(Some(false), Some(false));
+        })
+    }
+
+    fn counters(&self) -> io::Result<Counters> {
+        self.ask(|uart| uart.driver.counters)
+    }
+
+    fn low_latency(&self) -> io::Result<bool> {
+        self.ask(|uart| uart.driver.low_latency)
+    }
+
+    fn set_low_latency(&self, on: bool) -> io::Result<()> {
+        self.change(|uart, _| uart.driver.low_latency = on)
+    }
+
+    fn rs485(&self) -> io::Result<Rs485> {
+        self.check_bus()?;
+        self.ask(|uart| uart.driver.rs485.clone())
+    }
+
+    fn set_rs485(&self, mode: &Rs485) -> io::Result<()> {
+        self.check_bus()?;
+        let kept =
+            |delay| Duration::from_millis(Rs485::whole_millis(delay).min(LONGEST_DELAY).into());
+        let got = Rs485 {
+            terminate_bus: false,
+            delay_before_send: kept(mode.delay_before_send),
+            delay_after_send: kept(mode.delay_after_send),
+            ..mode.clone()
+        };
+        mode.check_taken(&got)?;
+        self.change(|uart, _| uart.driver.rs485 = got)
+    }
+
+    fn release(self: Arc<Self>, discard: bool) -> Reply<()> {
+        let Claim { end, session, locked, restore } = &self.claim;
+        self.network.change(|state| {
+            state.ports.retain(|(common, ..)| !Arc::ptr_eq(common, &self.common));
+            state.machine.change(*end, |uart, now| {
+                if uart.serves(*session) {
+                    uart.driver.locks.0 -= usize::from(*locked);
+                    if discard {
+                        uart.discard(Queue::Output);
+                    }
+                }
+                uart.close(*session, restore.clone(), now);
+            });
+        });
+        Reply::ready(Ok(()))
+    }
+}
