@@ -4,6 +4,7 @@
 mod common;
 #[cfg(unix)]
 mod pty;
+mod sim;
 mod suite;
 
 use std::process::ExitCode;
@@ -17,6 +18,9 @@ fn main() -> ExitCode {
     let rigs: Vec<Arc<dyn Rig>> = vec![
         #[cfg(unix)]
         Arc::new(pty::Ptys),
+        Arc::new(sim::Simulated::Cable),
+        Arc::new(sim::Simulated::CableInRealTime),
+        Arc::new(sim::Simulated::Bus),
     ];
     suite::run(Arguments::from_args(), rigs.into_iter().flat_map(suite::trials).collect())
 }
