@@ -1,0 +1,125 @@
+//! Keeping a read in flight, as a state machine with no I/O and no clock.
+//!
+//! It asks the driver how much it holds, then reads exactly that, or one byte if it holds none.
+//! Such a read ends on its first byte both as Microsoft documents it and under Wine, where a
+//! longer one waits until it is full.
+
+use std::mem;
+use std::time::Instant;
+
+use super::received::Received;
+use super::retry::Retry;
+use super::seam::{Code, Done};
+
+/// How much is read ahead. Beyond it input stays with the driver, whose flow control then works.
+pub(super) const READ_AHEAD: usize = 16 * 1024;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+enum Step {
+    #[default]
+    Ask,
+    Asking,
+    /// The driver's answer.
+    Fetch(usize),
+    /// A read is in flight for bytes that the driver is known to have.
+    Fetching,
+    /// A read is in flight, and the driver had nothing.
+    Waiting,
+}
+
+#[derive(Default)]
+pub(super) struct Input {
+    pub(super) received: Received,
+    /// Reading ahead has no limit, so that the driver's queue empties.
+    pub(super) greedy: bool,
+    paused: bool,
+    step: Step,
+    in_driver: usize,
+    /// The last read ended empty, which says as much as one that is waiting.
+    dry: bool,
+    buffer: Vec<u8>,
+    retry: Retry,
+}
+
+impl Input {
+    pub(super) fn queued(&self) -> usize {
+        self.received.len() + self.in_driver
+    }
+
+    /// Whether all that has reached the driver is in `received`, or has its packet on the way.
+    pub(super) fn is_caught_up(&self) -> bool {
+        self.step == Step::Waiting || self.dry
+    }
+
+    pub(super) fn is_full(&self) -> bool {
+        self.received.len() >= READ_AHEAD && !self.greedy
+    }
+
+    pub(super) fn is_paused(&self) -> bool {
+        self.paused
+    }
+
+    pub(super) fn pause(&mut self) {
+        self.paused = true;
+    }
+
+    /// Goes on after the driver's queue has been purged, which outdates any answer about it.
+    pub(super) fn resume_empty(&mut self) {
+        self.received.clear();
+        (self.paused, self.in_driver) = (false, 0);
+        if matches!(self.step, Step::Asking | Step::Fetch(_)) {
+            self.step = Step::Ask;
+        }
+    }
+
+    pub(super) fn due(&self, now: Instant) -> Option<Instant> {
+        self.retry.due(now)
+    }
+
+    /// Whether it needs a status, which the caller must then ask for.
+    pub(super) fn asks(&mut self, now: Instant) -> bool {
+        let asks =
+            self.step == Step::Ask && !self.paused && !self.is_full() && self.retry.start(now);
+        if asks {
+            self.step = Step::Asking;
+        }
+        asks
+    }
+
+    /// Takes the count from a status.
+    pub(super) fn told(&mut self, in_driver: usize) {
+        if self.step != Step::Fetching {
+            self.in_driver = in_driver;
+        }
+        if self.step == Step::Asking {
+            self.step = Step::Fetch(self.in_driver);
+        }
+    }
+
+    /// The buffer for a read that is to start. A `blind` one takes whatever there may be.
+    pub(super) fn next_read(&mut self, blind: bool) -> Option<Vec<u8>> {
+        let (Step::Fetch(count), false) = (self.step, self.paused) else {
+            return None;
+        };
+        self.step = if count == 0 { Step::Waiting } else { Step::Fetching };
+        self.dry &= count == 0;
+        self.buffer.resize(if blind { READ_AHEAD } else { count.clamp(1, READ_AHEAD) }, 0);
+        Some(mem::take(&mut self.buffer))
+    }
+
+    /// Takes the end of a read. It is an error only once trying again has proved useless, since
+    /// drivers abort reads for no reason, and fail them in many ways when the device has gone.
+    pub(super) fn done(&mut self, done: Done, cancelled: bool, now: Instant) -> Result<(), Code> {
+        self.received.push(&done.buffer[..done.count]);
+        self.in_driver = self.in_driver.saturating_sub(done.count);
+        (self.step, self.dry, self.buffer) =
+            (Step::Ask, done.count == 0 && !cancelled, done.buffer);
+        let failure = done.error.filter(|code| !code.is_timeout());
+        if done.count > 0 || cancelled {
+            self.retry.progressed();
+        } else if !self.retry.missed(failure.is_some(), now) {
+            return failure.map_or(Ok(()), Err);
+        }
+        Ok(())
+    }
+}
