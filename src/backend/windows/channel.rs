@@ -1,0 +1,207 @@
+//! Where a port's tasks, its worker and the reactor's thread meet.
+//!
+//! The state's lock is never held across a call into the driver, so taking it never blocks a task.
+
+use std::io::{self, ErrorKind, IoSlice};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError, RwLock};
+use std::task::{Poll, Wake, Waker};
+use std::time::{Duration, Instant};
+
+use bytes::BufMut;
+
+use super::machine::{Command, Machine};
+use super::seam::{Answer, Code, Done, Handle, System};
+use crate::backend::{Stop, Wait};
+use crate::worker::lock;
+use crate::{Error, Event};
+
+const WAITS: [Wait; 4] = [Wait::Read, Wait::Write, Wait::Output, Wait::HangUp];
+
+pub(super) struct Channel {
+    pub(super) key: usize,
+    system: Arc<dyn System>,
+    /// Taken out by the close, so that no other thread can be the one to drop it.
+    handle: RwLock<Option<Box<dyn Handle>>>,
+    state: Mutex<State>,
+    changed: Condvar,
+}
+
+#[derive(Default)]
+struct State {
+    machine: Machine,
+    wakers: [Option<Waker>; WAITS.len()],
+    /// The reactor has been asked to come, and has not yet.
+    posted: bool,
+}
+
+impl State {
+    fn is_over(&self, wait: Wait) -> bool {
+        let machine = &self.machine;
+        machine.gone().is_some()
+            || match wait {
+                Wait::Read => machine.input.received.len() > 0,
+                Wait::Write => machine.output.room() > 0,
+                Wait::Output => machine.output.is_sent(),
+                Wait::HangUp => false,
+            }
+    }
+}
+
+/// The error for a hang-up that `code` revealed.
+pub(super) fn gone(code: Code) -> io::Error {
+    Error::from_io(code.into()).meaning(ErrorKind::BrokenPipe, "the device hung up").into()
+}
+
+impl Channel {
+    pub(super) fn new(key: usize, system: Arc<dyn System>, handle: Box<dyn Handle>) -> Self {
+        let handle = RwLock::new(Some(handle));
+        Self { key, system, handle, state: Mutex::default(), changed: Condvar::new() }
+    }
+
+    /// Makes a call on the handle, unless that has been closed.
+    pub(super) fn call<T>(&self, call: impl FnOnce(&dyn Handle) -> Answer<T>) -> Answer<T> {
+        let handle = self.handle.read().unwrap_or_else(PoisonError::into_inner);
+        handle.as_deref().map_or(Err(Code::DEVICE_NOT_CONNECTED), call)
+    }
+
+    /// Closes the handle. May block.
+    pub(super) fn close_handle(&self) {
+        let handle = self.handle.write().unwrap_or_else(PoisonError::into_inner).take();
+        let wakers = std::mem::take(&mut lock(&self.state).wakers);
+        drop((handle, wakers));
+    }
+
+    pub(super) fn look<T>(&self, look: impl FnOnce(&Machine) -> T) -> T {
+        look(&lock(&self.state).machine)
+    }
+
+    /// Changes the machine in a way that calls for no operation and ends no wait.
+    pub(super) fn note<T>(&self, note: impl FnOnce(&mut Machine) -> T) -> T {
+        note(&mut lock(&self.state).machine)
+    }
+
+    /// Changes the machine, and has the reactor act on that.
+    pub(super) fn update<T>(&self, update: impl FnOnce(&mut Machine) -> T) -> T {
+        let mut state = lock(&self.state);
+        let result = update(&mut state.machine);
+        self.post(state);
+        result
+    }
+
+    /// Blocks until `done`, a hang-up or the end of `limit`, and returns whether `done`.
+    pub(super) fn wait(&self, limit: Duration, done: impl Fn(&Machine) -> bool) -> bool {
+        let waiting = |state: &mut State| !done(&state.machine) && state.machine.gone().is_none();
+        let waited = self.changed.wait_timeout_while(lock(&self.state), limit, waiting);
+        done(&waited.unwrap_or_else(PoisonError::into_inner).0.machine)
+    }
+
+    /// Blocks until the packets that are queued by now have been served, or `limit` has passed.
+    pub(super) fn flush(&self, limit: Duration) {
+        // The first time, a post from before those packets may stand in for ours.
+        for _ in 0..2 {
+            self.post(lock(&self.state));
+            drop(
+                self.changed.wait_timeout_while(lock(&self.state), limit / 2, |state| state.posted),
+            );
+        }
+    }
+
+    fn post(&self, mut state: MutexGuard<'_, State>) {
+        if !std::mem::replace(&mut state.posted, true) {
+            drop(state);
+            self.system.post(self.key);
+        }
+    }
+
+    pub(super) fn poll(&self, wait: Wait, waker: &Waker) -> Poll<()> {
+        let mut state = lock(&self.state);
+        if state.is_over(wait) {
+            return Poll::Ready(());
+        }
+        let earlier = state.wakers[wait as usize].replace(waker.clone());
+        if state.machine.watch(Instant::now()) {
+            self.post(state);
+        } else {
+            drop(state);
+        }
+        // Dropping a waker may drop a task, and a port with it.
+        drop(earlier);
+        Poll::Pending
+    }
+
+    pub(super) fn read(&self, buf: &mut dyn BufMut) -> Result<Event, Stop> {
+        let mut state = lock(&self.state);
+        let was_full = state.machine.input.is_full();
+        let Some(event) = state.machine.input.received.take(buf) else {
+            if let Some(code) = state.machine.gone() {
+                return Err(Stop::Failed(gone(code)));
+            }
+            let silent = state.machine.is_caught_up(Instant::now());
+            return Err(if silent { Stop::Empty } else { Stop::Held });
+        };
+        if was_full && !state.machine.input.is_full() {
+            self.post(state);
+        }
+        Ok(event)
+    }
+
+    pub(super) fn write(&self, bufs: &[IoSlice<'_>]) -> Result<usize, Stop> {
+        let mut state = lock(&self.state);
+        if let Some(code) = state.machine.gone() {
+            return Err(Stop::Failed(gone(code)));
+        }
+        if state.machine.output.room() == 0 {
+            return Err(Stop::Empty);
+        }
+        let count = state.machine.output.push(bufs, Instant::now());
+        if !state.machine.output.is_writing() {
+            self.post(state);
+        }
+        Ok(count)
+    }
+
+    /// The reactor's part: takes `done`, or a post if there is none, starts what is due and wakes
+    /// whom that concerns. Returns when to come again.
+    pub(super) fn serve(&self, mut done: Option<Done>) -> Option<Instant> {
+        let mut state = lock(&self.state);
+        state.posted &= done.is_some();
+        loop {
+            let now = Instant::now();
+            if let Some(done) = done.take() {
+                state.machine.done(done, now);
+            }
+            // Those who still wait after a probe ask for the next, so an unwatched port has none.
+            let probing = state.machine.probes(now);
+            let command = state.machine.command(now);
+            let due = state.machine.advance(now);
+            let woken = WAITS.map(|wait| {
+                let over = probing || state.is_over(wait);
+                state.wakers[wait as usize].take_if(|_| over)
+            });
+            drop(state);
+            woken.into_iter().flatten().for_each(Waker::wake);
+            let Some(command) = command else {
+                self.changed.notify_all();
+                return due;
+            };
+            let failed = self.call(|handle| {
+                Ok(match command {
+                    Command::Start(op, buffer) => handle.start(op, buffer).err(),
+                    Command::Cancel(op) => {
+                        handle.cancel(op);
+                        None
+                    }
+                })
+            });
+            done = failed.ok().flatten();
+            state = lock(&self.state);
+        }
+    }
+}
+
+/// Waking a channel has the reactor serve it.
+impl Wake for Channel {
+    fn wake(self: Arc<Self>) {
+        self.post(lock(&self.state));
+    }
+}
