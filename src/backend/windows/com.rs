@@ -1,0 +1,233 @@
+//! A COM port under the back ends' contract.
+
+use std::any::Any;
+use std::io::{self, ErrorKind, IoSlice};
+use std::path::Path;
+use std::sync::Arc;
+use std::task::{Context, Poll, ready};
+use std::time::Instant;
+
+use bytes::BufMut;
+
+use super::channel::gone;
+use super::control::rts_in_use;
+use super::dcb::{self, Dcb, Outputs};
+use super::device::Device;
+use super::machine::Machine;
+use super::name;
+use super::ports::Ports;
+use super::seam::Order;
+use crate::backend::{Backend, Common, Control, Flow, Opened, Options, Output, Stop, Timer, Wait};
+use crate::worker::{Reply, Worker, lock};
+use crate::{Action, Counters, Error, Event, ModemLines, Queue, Rs485, Settings};
+
+/// A read that finds nothing for a day is simply started again. It cannot be told to wait for ever.
+const READ_TIMEOUT_MS: u32 = 24 * 60 * 60 * 1000;
+
+/// What the driver is asked to hold: a tenth of a second at 3 Mbaud.
+const DRIVER_QUEUE: u32 = 32 * 1024;
+
+pub(super) struct Com {
+    common: Common,
+    ports: Arc<Ports>,
+    pub(super) device: Arc<Device>,
+}
+
+impl Com {
+    pub(super) async fn open(
+        ports: Arc<Ports>,
+        path: &Path,
+        options: Options,
+    ) -> io::Result<Opened> {
+        let (common, keep_mode) = (Common::new(path, &options), !options.restore_on_close);
+        let path = name::canonical(path);
+        let opening = Worker::for_path(&path).call(move || {
+            let device = ports.acquire(&path)?;
+            // From here on a failure, or a caller who has gone, drops this and so undoes the open.
+            let opened = Opened::new(Arc::new(Self { common, ports, device: device.clone() }));
+            set_up(&device, &options)?;
+            Ok((opened, device))
+        });
+        let (opened, device) = opening.await?;
+        lock(&device.restore).take_if(|_| keep_mode);
+        Ok(opened)
+    }
+
+    /// Looks at the machine of a device that is still there, or passes on that it is not.
+    fn look<T>(&self, look: impl FnOnce(&Machine) -> T) -> io::Result<T> {
+        let seen =
+            self.device.channel.look(|machine| machine.gone().map_or(Ok(look(machine)), Err));
+        seen.map_err(|code| {
+            self.common.set_gone();
+            gone(code)
+        })
+    }
+
+    fn present(&self) -> io::Result<&Device> {
+        self.look(|_| &*self.device)
+    }
+}
+
+fn set_up(device: &Device, options: &Options) -> io::Result<()> {
+    if !options.exclusive {
+        return Err(Error::unsupported("a COM port cannot be shared").into());
+    }
+    let before = device.mode();
+    if let Some(settings) = options.wanted() {
+        dcb::check_offered(settings, device.wire)?;
+    }
+    if options.dtr.or(options.rts).is_some() {
+        device.check_wire("modem lines")?;
+    }
+    // An open raises both lines on Unix, and many devices send nothing without DTR.
+    let (dtr, rts) = match options.keep_settings {
+        true => (before.outputs.dtr, before.outputs.rts),
+        false => (true, true),
+    };
+    let (dtr, rts) = (options.dtr.unwrap_or(dtr), options.rts.unwrap_or(rts));
+    let outputs = Outputs { dtr, rts, ..before.outputs };
+    let dcb = match options.wanted() {
+        Some(settings) => Dcb::new(settings, outputs),
+        None => before.dcb.harmless().with_outputs(outputs),
+    };
+    if options.rts.is_some() && (dcb.rts_handshake() || outputs.toggle) {
+        return Err(rts_in_use(ErrorKind::Unsupported, !dcb.rts_handshake()));
+    }
+    if dcb != before.dcb {
+        // A dropped port may still be sending, and new settings would garble the rest.
+        device.settle();
+    }
+    if !device.channel.look(Machine::is_started) {
+        // These go before the first read: a driver puts a change of its queue behind that.
+        let _ = device.order(Order::QueueSize(DRIVER_QUEUE, 4096));
+        device.order(Order::Timeouts(READ_TIMEOUT_MS))?;
+    }
+    match options.wanted() {
+        Some(settings) => device.configure(settings, outputs, options.verify)?,
+        None if dcb == before.dcb => device.time_by(&before.settings),
+        None => device.apply(&before.settings, dcb, outputs, |_, _| Ok(()))?,
+    }
+    device.note(|mode| mode.hung_up = false);
+    lock(&device.restore).get_or_insert(before.dcb);
+    if options.discard_on_open {
+        device.discard(Queue::Input)?;
+    }
+    device.channel.update(Machine::start);
+    Ok(())
+}
+
+impl Backend for Com {
+    fn common(&self) -> &Common {
+        &self.common
+    }
+
+    fn as_any(&self) -> &dyn Any {
+        self
+    }
+
+    fn poll(&self, cx: &mut Context<'_>, wait: Wait) -> Poll<io::Result<()>> {
+        ready!(self.device.channel.poll(wait, cx.waker()));
+        // If a hang-up is what ended the wait, this tells the port.
+        let _ = self.present();
+        Poll::Ready(Ok(()))
+    }
+
+    fn read(&self, buf: &mut dyn BufMut) -> Result<Event, Stop> {
+        self.device.channel.read(buf)
+    }
+
+    fn write(&self, bufs: &[IoSlice<'_>]) -> Result<usize, Stop> {
+        self.device.channel.write(bufs)
+    }
+
+    fn settings(&self) -> io::Result<Settings> {
+        let mode = self.present()?.mode();
+        let baud_rate = if mode.hung_up { 0 } else { mode.settings.baud_rate };
+        Ok(Settings { baud_rate, ..mode.settings })
+    }
+
+    fn input_queued(&self) -> io::Result<usize> {
+        self.look(|machine| machine.input.queued()).or_else(|gone| {
+            let held = self.device.channel.look(|machine| machine.input.received.len());
+            if held > 0 { Ok(held) } else { Err(gone) }
+        })
+    }
+
+    fn output_queued(&self) -> io::Result<usize> {
+        self.look(|machine| machine.output.queued())
+    }
+
+    fn output(self: Arc<Self>) -> io::Result<Output> {
+        self.look(|machine| if machine.output.is_sent() { Output::Sent } else { Output::Waiting })
+    }
+
+    fn unconfirmed(&self) -> usize {
+        self.device.channel.look(|machine| machine.output.unconfirmed())
+    }
+
+    fn now(&self) -> Instant {
+        Instant::now()
+    }
+
+    fn timer(&self) -> Box<dyn Timer> {
+        self.ports.reactor.timer()
+    }
+
+    fn may_block(&self, _: Control) -> bool {
+        true
+    }
+
+    fn worker(&self) -> Worker {
+        Worker::for_path(&self.device.path)
+    }
+
+    fn configure(&self, settings: &Settings) -> io::Result<()> {
+        tracing::debug!(path = %self.common.path().display(), %settings, "configure");
+        let (device, mode) = (self.present()?, self.device.mode());
+        let raised = Outputs { dtr: true, rts: true, ..mode.outputs };
+        let outputs = if mode.hung_up { raised } else { mode.outputs };
+        device.configure(settings, outputs, self.common.verify)?;
+        device.note(|mode| mode.hung_up = false);
+        Ok(())
+    }
+
+    fn discard(&self, queue: Queue) -> io::Result<()> {
+        self.present()?.discard(queue)
+    }
+
+    fn flow(self: Arc<Self>, action: Action) -> io::Result<Flow> {
+        self.present()?.flow(action)
+    }
+
+    fn set_break(&self, on: bool) -> io::Result<()> {
+        self.present()?.set_break(on)
+    }
+
+    fn modem_lines(&self) -> io::Result<ModemLines> {
+        self.present()?.modem_lines()
+    }
+
+    fn set_modem_lines(&self, dtr: Option<bool>, rts: Option<bool>) -> io::Result<()> {
+        self.present()?.set_modem_lines(dtr, rts)
+    }
+
+    fn hang_up(&self) -> io::Result<()> {
+        self.present()?.hang_up()
+    }
+
+    fn counters(&self) -> io::Result<Counters> {
+        self.present()?.counters()
+    }
+
+    fn rs485(&self) -> io::Result<Rs485> {
+        self.present()?.rs485()
+    }
+
+    fn set_rs485(&self, mode: &Rs485) -> io::Result<()> {
+        self.present()?.set_rs485(mode, self.common.verify)
+    }
+
+    fn release(self: Arc<Self>, discard: bool) -> Reply<()> {
+        self.worker().clean_up(move || self.ports.release(self.device.clone(), discard))
+    }
+}

@@ -1,0 +1,192 @@
+//! The controls other than settings. All may block.
+
+use std::io::{self, ErrorKind};
+use std::mem;
+use std::time::{Duration, Instant};
+
+use super::dcb::Outputs;
+use super::device::{Device, PATIENCE};
+use super::machine::Machine;
+use super::pulses::Pulses;
+use super::seam::{LINE_EVENTS, LINE_LEVELS, Op, Order};
+use crate::backend::{Flow, lacks};
+use crate::worker::lock;
+use crate::{Action, Counters, Error, ModemLines, Queue, Rs485};
+
+/// How many START and STOP characters may wait for CTS. More join the ordinary output.
+const MOST_URGENT: usize = 16;
+
+impl Device {
+    pub(super) fn discard(&self, queue: Queue) -> io::Result<()> {
+        if queue != Queue::Input {
+            self.channel.update(|machine| machine.output.start_purge(Instant::now()));
+            let purged = self.purge(Order::PurgeOutput, &[Op::Write, Op::Urgent]);
+            self.channel.update(|machine| machine.output.end_purge(Instant::now()));
+            purged?;
+        }
+        if queue != Queue::Output {
+            self.channel.update(|machine| machine.input.pause());
+            let purged = self.purge(Order::PurgeInput, &[Op::Read]);
+            self.channel.update(|machine| machine.input.resume_empty());
+            purged?;
+        }
+        Ok(())
+    }
+
+    /// Purges once `ops` have been cancelled, or else one could move bytes afterwards. A driver
+    /// that ignores a cancellation may still heed the purge.
+    fn purge(&self, purge: Order, ops: &[Op]) -> io::Result<()> {
+        let ended = |machine: &Machine| ops.iter().all(|&op| machine.is_idle(op));
+        self.channel.wait(PATIENCE / 8, ended);
+        self.order(purge)?;
+        if !self.channel.wait(PATIENCE, ended) {
+            self.probe()?;
+            return Err(Error::unsupported("the driver will not give up a transfer").into());
+        }
+        Ok(())
+    }
+
+    pub(super) fn flow(&self, action: Action) -> io::Result<Flow> {
+        let settings = self.mode().settings;
+        let byte = match action {
+            Action::SendStop => settings.stop_char,
+            Action::SendStart => settings.start_char,
+            Action::SuspendOutput | Action::ResumeOutput => {
+                let suspended = action == Action::SuspendOutput;
+                // Whatever the driver makes of this, it is given no further write.
+                self.suggest(Order::Paused(suspended))?;
+                self.channel.update(|machine| machine.output.suspended = suspended);
+                return Ok(Flow::Done);
+            }
+        };
+        if self.channel.look(|machine| machine.output.urgent().len()) >= MOST_URGENT {
+            return Ok(Flow::Write(byte));
+        }
+        self.channel.update(|machine| machine.output.push_urgent(byte, Instant::now()));
+        Ok(Flow::Done)
+    }
+
+    pub(super) fn set_break(&self, on: bool) -> io::Result<()> {
+        // With no wire there is nothing to hold low.
+        if self.wire {
+            self.order(Order::Break(on))?;
+            self.note(|mode| mode.in_break = on);
+        }
+        Ok(())
+    }
+
+    pub(super) fn check_wire(&self, what: &str) -> io::Result<()> {
+        if self.wire { Ok(()) } else { Err(lacks(what)) }
+    }
+
+    pub(super) fn modem_lines(&self) -> io::Result<ModemLines> {
+        self.check_wire("modem lines")?;
+        let mut pulses = lock(&self.pulses);
+        let pulses = pulses.get_or_insert_with(|| {
+            let watch = self.order(Order::EventMask(LINE_EVENTS.iter().sum())).is_ok();
+            self.channel.update(|machine| machine.watch_lines = watch);
+            Pulses::default()
+        });
+        let events = self.channel.note(|machine| mem::take(&mut machine.line_events));
+        let levels = self.call(|handle| handle.modem_status())?;
+        let [cts, dsr, dcd, ri] = LINE_LEVELS.map(|bit| levels & bit != 0);
+        let Outputs { dtr, rts, .. } = self.mode().outputs;
+        let (dtr, rts) = self.channel.call(|handle| handle.outputs()).unwrap_or((dtr, rts));
+        Ok(ModemLines { cts, dsr, dcd, ri, dtr, rts, edges: pulses.count(events, levels) })
+    }
+
+    pub(super) fn set_modem_lines(&self, dtr: Option<bool>, rts: Option<bool>) -> io::Result<()> {
+        self.check_wire("modem lines")?;
+        let mode = self.mode();
+        if let Some(level) = rts {
+            if mode.dcb.rts_handshake() || mode.outputs.toggle {
+                return Err(rts_in_use(ErrorKind::Unsupported, mode.outputs.toggle));
+            }
+            self.order(Order::Rts(level))?;
+            self.note_outputs(|outputs| outputs.rts = level);
+        }
+        // Microsoft's CDC driver sends a new RTS to the device only along with DTR.
+        let level = dtr.unwrap_or(mode.outputs.dtr);
+        self.order(Order::Dtr(level))?;
+        self.note_outputs(|outputs| outputs.dtr = level);
+        Ok(())
+    }
+
+    fn note_outputs(&self, change: impl FnOnce(&mut Outputs)) {
+        self.note(|mode| {
+            change(&mut mode.outputs);
+            mode.dcb = mode.dcb.with_outputs(mode.outputs);
+        });
+    }
+
+    /// Windows has no speed of zero, so this does to the lines what that would.
+    pub(super) fn hang_up(&self) -> io::Result<()> {
+        self.check_wire("modem lines")?;
+        let mode = self.mode();
+        let outputs = Outputs { dtr: false, rts: false, ..mode.outputs };
+        self.order(Order::State(mode.dcb.without_rts_handshake().with_outputs(outputs)))?;
+        self.note_outputs(|now| *now = outputs);
+        self.note(|mode| mode.hung_up = true);
+        Ok(())
+    }
+
+    pub(super) fn counters(&self) -> io::Result<Counters> {
+        self.check_wire("counters")?;
+        self.probe()?;
+        let ours = self.channel.look(|machine| machine.counters);
+        let Ok([received, sent, framing, overruns, buffer_overruns, parity]) =
+            self.channel.call(|handle| handle.statistics())
+        else {
+            return Ok(ours);
+        };
+        // Some drivers answer with zeros for what they do not count.
+        let best = |theirs, ours| if theirs == 0 { ours } else { theirs };
+        Ok(Counters {
+            received: best(received, ours.received),
+            sent: best(sent, ours.sent),
+            framing_errors: best(framing, ours.framing_errors),
+            parity_errors: best(parity, ours.parity_errors),
+            overruns: best(overruns, ours.overruns),
+            buffer_overruns: best(buffer_overruns, ours.buffer_overruns),
+            breaks: ours.breaks,
+        })
+    }
+
+    pub(super) fn rs485(&self) -> io::Result<Rs485> {
+        self.check_wire("RS-485 mode")?;
+        Ok(toggling(self.call(|handle| handle.state())?.outputs().toggle))
+    }
+
+    pub(super) fn set_rs485(&self, wanted: &Rs485, verify: bool) -> io::Result<()> {
+        self.check_wire("RS-485 mode")?;
+        let check = |enabled| if verify { wanted.check_taken(&toggling(enabled)) } else { Ok(()) };
+        check(wanted.enabled)?;
+        let mode = self.mode();
+        if wanted.enabled && mode.dcb.rts_handshake() {
+            return Err(rts_in_use(ErrorKind::InvalidInput, false));
+        }
+        // A transceiver is left receiving when toggling ends.
+        let rts = mode.outputs.rts && !mode.outputs.toggle && !wanted.enabled;
+        let outputs = Outputs { toggle: wanted.enabled, rts, ..mode.outputs };
+        self.apply(&mode.settings, mode.dcb.with_outputs(outputs), outputs, |_, got| {
+            check(got.outputs().toggle)
+        })
+    }
+}
+
+pub(super) fn rts_in_use(kind: ErrorKind, toggling: bool) -> io::Error {
+    let user = if toggling { "the RS-485 mode" } else { "flow control" };
+    Error::new(kind, format!("{user} is using RTS")).into()
+}
+
+/// RTS_CONTROL_TOGGLE, which has no options.
+fn toggling(enabled: bool) -> Rs485 {
+    Rs485 {
+        enabled,
+        rts_on_send: true,
+        receive_while_sending: true,
+        terminate_bus: false,
+        delay_before_send: Duration::ZERO,
+        delay_after_send: Duration::ZERO,
+    }
+}

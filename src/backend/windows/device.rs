@@ -1,0 +1,233 @@
+//! An open handle and its mode. It outlives its port while output is still being sent.
+//!
+//! All here that calls the driver may block, and runs on the port's worker.
+
+use std::io::{self, ErrorKind};
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use super::channel::{Channel, gone};
+use super::dcb::{self, Dcb, Outputs};
+use super::machine::{LAST_WORDS, Machine};
+use super::output::DEVICE_BUFFER;
+use super::pulses::Pulses;
+use super::received::ESCAPE;
+use super::seam::{Answer, Code, Handle, Order, Status};
+use crate::worker::lock;
+use crate::{Error, Settings, XonXoff};
+
+/// How long a driver is given to end an operation that it has been asked to.
+pub(super) const PATIENCE: Duration = Duration::from_secs(2);
+
+pub(super) struct Device {
+    /// The canonical one.
+    pub(super) path: PathBuf,
+    pub(super) channel: Arc<Channel>,
+    /// Whether there are modem lines, and so presumably a wire. Wine has neither on a pty.
+    pub(super) wire: bool,
+    /// Never held across a call into the driver, since tasks read it.
+    mode: Mutex<Mode>,
+    pub(super) pulses: Mutex<Option<Pulses>>,
+    /// What to put back at the close.
+    pub(super) restore: Mutex<Option<Dcb>>,
+}
+
+#[derive(Clone)]
+pub(super) struct Mode {
+    /// As read back.
+    pub(super) settings: Settings,
+    /// As set. Wine, for one, does not read back a block that it would take.
+    pub(super) dcb: Dcb,
+    pub(super) outputs: Outputs,
+    pub(super) escaping: bool,
+    pub(super) hung_up: bool,
+    pub(super) in_break: bool,
+}
+
+pub(super) fn is_paused_by_xoff(settings: &Settings) -> bool {
+    matches!(settings.xon_xoff, XonXoff::Output | XonXoff::Both)
+}
+
+impl Device {
+    /// Finds out what kind of device `channel` leads to, and changes nothing.
+    pub(super) fn new(path: PathBuf, channel: Arc<Channel>) -> Answer<Self> {
+        // Under the last user's fAbortOnError, one line error fails every call but this one.
+        let _ = channel.call(|handle| handle.status());
+        let dcb = channel.call(|handle| handle.state())?;
+        let wire = !channel.call(|handle| handle.modem_status()).is_err_and(Code::is_refusal);
+        let mode = Mode {
+            settings: dcb.settings(&Settings::default(), wire),
+            dcb,
+            outputs: dcb.outputs(),
+            escaping: false,
+            hung_up: false,
+            in_break: false,
+        };
+        let (mode, pulses, restore) = (Mutex::new(mode), Mutex::default(), Mutex::default());
+        Ok(Self { path, channel, wire, mode, pulses, restore })
+    }
+
+    pub(super) fn mode(&self) -> Mode {
+        lock(&self.mode).clone()
+    }
+
+    pub(super) fn note(&self, note: impl FnOnce(&mut Mode)) {
+        note(&mut lock(&self.mode));
+    }
+
+    /// Asks the driver for a sign of life. Drivers fail in too many ways after an unplug, and in
+    /// the same ways without one, for the code of any other call to tell.
+    pub(super) fn probe(&self) -> io::Result<Status> {
+        match self.channel.call(|handle| handle.status()) {
+            Ok(status) => {
+                self.channel.note(|machine| machine.count_errors(status));
+                Ok(status)
+            }
+            Err(code) if code.is_refusal() || code.is_passing() => Ok(Status::default()),
+            Err(code) => {
+                self.channel.update(|machine| machine.fail(code, Instant::now()));
+                self.channel.wait(LAST_WORDS * 2, |_| false);
+                Err(gone(code))
+            }
+        }
+    }
+
+    /// Makes a call, and gives its failure a meaning.
+    pub(super) fn call<T>(&self, call: impl FnOnce(&dyn Handle) -> Answer<T>) -> io::Result<T> {
+        self.channel.call(call).or_else(|code| {
+            self.probe()?;
+            let (kind, reason) = match code {
+                // The second is how a USB driver passes on its device's refusal.
+                _ if code.is_refusal() || code == Code::GEN_FAILURE => {
+                    (ErrorKind::Unsupported, "the driver does not support it")
+                }
+                _ if code.is_timeout() => (ErrorKind::TimedOut, "the device did not answer"),
+                _ => (ErrorKind::Other, "the driver failed"),
+            };
+            Err(Error::from_io(code.into()).meaning(kind, reason).into())
+        })
+    }
+
+    pub(super) fn order(&self, order: Order) -> io::Result<()> {
+        self.call(|handle| handle.order(order))
+    }
+
+    /// Gives an order that a driver need not know.
+    pub(super) fn suggest(&self, order: Order) -> io::Result<()> {
+        match self.order(order) {
+            Err(error) if error.kind() == ErrorKind::Unsupported => Ok(()),
+            result => result,
+        }
+    }
+
+    pub(super) fn configure(
+        &self,
+        settings: &Settings,
+        outputs: Outputs,
+        verify: bool,
+    ) -> io::Result<()> {
+        dcb::check_offered(settings, self.wire)?;
+        let outputs = Outputs { toggle: outputs.toggle && !settings.rts_cts, ..outputs };
+        self.apply(settings, Dcb::new(settings, outputs), outputs, |got, dcb| match verify {
+            true => settings.check_taken(got, self.wire).and_then(|()| dcb.check_harmless()),
+            false => Ok(()),
+        })
+    }
+
+    /// Sets `dcb`, which stands for `settings` and `outputs`, and has what reads back checked.
+    /// Any failure puts the old mode back.
+    pub(super) fn apply(
+        &self,
+        settings: &Settings,
+        dcb: Dcb,
+        outputs: Outputs,
+        check: impl FnOnce(&Settings, &Dcb) -> Result<(), Error>,
+    ) -> io::Result<()> {
+        let before = self.mode();
+        let stored = self.store(settings, dcb).and_then(|()| {
+            let got = self.call(|handle| handle.state())?;
+            let settings = got.settings(settings, self.wire);
+            check(&settings, &got)?;
+            Ok(settings)
+        });
+        // SetCommState is several requests, and one that fails leaves those before it in force.
+        let settings = stored.inspect_err(|_| drop(self.store(&before.settings, before.dcb)))?;
+        self.time_by(&settings);
+        // No START can end a pause any more.
+        let stranded = is_paused_by_xoff(&before.settings) && !is_paused_by_xoff(&settings);
+        self.note(|mode| (mode.settings, mode.dcb, mode.outputs) = (settings, dcb, outputs));
+        if stranded && !self.channel.look(|machine| machine.output.suspended) {
+            self.suggest(Order::Paused(false))?;
+        }
+        Ok(())
+    }
+
+    /// Has output timed by `settings`, if they matter.
+    pub(super) fn time_by(&self, settings: &Settings) {
+        if self.wire {
+            self.channel.update(|machine| machine.output.set_wire(settings));
+        }
+    }
+
+    fn store(&self, settings: &Settings, dcb: Dcb) -> io::Result<()> {
+        // A driver refuses some blocks while it is escaping.
+        let escaping = self.wire && dcb::needs_escapes(settings);
+        if !escaping {
+            self.escape(None)?;
+        }
+        let refusal = |what: String| {
+            move |error: io::Error| match error.kind() {
+                ErrorKind::Unsupported => {
+                    Error::from_io(error).meaning(ErrorKind::Unsupported, what).into()
+                }
+                _ => error,
+            }
+        };
+        self.order(Order::State(dcb)).map_err(refusal(format!("the driver refused {settings}")))?;
+        if escaping {
+            self.escape(Some(settings)).map_err(refusal(format!(
+                "the driver cannot tell where errors and breaks fall in the input, as {settings} needs"
+            )))?;
+        }
+        Ok(())
+    }
+
+    /// Has errors and breaks put into the input and treated as `settings` say, or neither.
+    pub(super) fn escape(&self, settings: Option<&Settings>) -> io::Result<()> {
+        let policy = settings.map(|settings| (settings.on_error, settings.on_break));
+        if self.mode().escaping != policy.is_some() {
+            // What the driver holds came under the old rule, and is to be decoded by it.
+            self.channel.note(|machine| machine.input.greedy = true);
+            self.channel.flush(PATIENCE);
+            let emptied = |machine: &Machine| !machine.is_started() || machine.input.is_caught_up();
+            self.channel.wait(PATIENCE / 4, emptied);
+            self.channel.note(|machine| machine.input.greedy = false);
+            self.order(Order::Escape(if policy.is_some() { ESCAPE } else { 0 }))?;
+            self.note(|mode| mode.escaping = policy.is_some());
+        }
+        self.channel.note(|machine| machine.input.received.set_policy(policy));
+        Ok(())
+    }
+
+    /// Lets moving output finish before settings change under it. Gives up on a stalled line.
+    pub(super) fn settle(&self) {
+        let settings = self.mode().settings;
+        let left = || {
+            let in_driver = self.probe().map_or(0, |status| status.output);
+            (self.channel.look(|machine| machine.output.queued()), in_driver)
+        };
+        let can_stall = settings.rts_cts || is_paused_by_xoff(&settings) || !self.wire;
+        let mut before = None;
+        while !self.channel.look(|machine| machine.output.is_sent()) {
+            let now = left();
+            if before.replace(now) == Some(now) {
+                return;
+            }
+            let unseen = if can_stall { 0 } else { now.0 };
+            let needed = settings.time_to_send(unseen + DEVICE_BUFFER * usize::from(self.wire));
+            let patience = needed + Duration::from_millis(100);
+            self.channel.wait(patience, |machine| machine.output.is_sent());
+        }
+    }
+}

@@ -1,0 +1,222 @@
+//! Opening and closing, and the table of what this process has open.
+//!
+//! Closing a handle throws its output away, and a COM port takes only one handle. So a dropped
+//! port that is still sending stays open, and an open of the same port takes its handle over.
+
+use std::collections::BTreeMap;
+use std::io::{self, ErrorKind};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
+use std::task::{Wake, Waker};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use super::channel::Channel;
+use super::device::{Device, PATIENCE};
+use super::machine::Machine;
+use super::name;
+use super::reactor::Reactor;
+use super::seam::{Code, Op, Order, System};
+use crate::backend::Wait;
+use crate::worker::{Worker, lock};
+use crate::{Action, Error, Queue};
+
+/// How long a dropped port waits on a line that does not move, as on Unix.
+const LINGER: Duration = Duration::from_secs(30);
+
+/// How long after a close a driver may still call the port busy.
+const AFTERMATH: Duration = Duration::from_millis(500);
+
+pub(super) struct Ports {
+    pub(super) reactor: Arc<Reactor>,
+    /// By canonical path. Only that path's worker changes an entry.
+    table: Mutex<BTreeMap<PathBuf, Entry>>,
+}
+
+#[derive(Clone)]
+enum Entry {
+    Open(Arc<Device>),
+    Dropped(Arc<Linger>),
+    Closed(Instant),
+}
+
+impl Ports {
+    pub(super) fn new(system: Arc<dyn System>) -> io::Result<Arc<Self>> {
+        Ok(Arc::new(Self { reactor: Reactor::start(system)?, table: Mutex::default() }))
+    }
+
+    fn entry(&self, path: &Path) -> Option<Entry> {
+        lock(&self.table).get(path).cloned()
+    }
+
+    /// Gets hold of the device at a canonical `path`, and changes nothing. May block.
+    pub(super) fn acquire(&self, path: &Path) -> io::Result<Arc<Device>> {
+        let present = |device: &Device| {
+            device.channel.look(|machine| machine.gone().is_none()) && device.probe().is_ok()
+        };
+        let device = match self.entry(path) {
+            // A driver would say so too, but Wine does not.
+            Some(Entry::Open(device)) if present(&device) => {
+                let reason = "this program has it open already";
+                return Err(Error::new(ErrorKind::ResourceBusy, reason).into());
+            }
+            Some(Entry::Dropped(linger)) if present(&linger.device) => linger.device.clone(),
+            Some(Entry::Dropped(linger)) => {
+                let _ = self.close(&linger.device);
+                self.open(path, Some(Instant::now()))?
+            }
+            Some(Entry::Closed(closed)) => self.open(path, Some(closed))?,
+            _ => self.open(path, None)?,
+        };
+        lock(&self.table).insert(path.to_owned(), Entry::Open(device.clone()));
+        Ok(device)
+    }
+
+    fn open(&self, path: &Path, closed: Option<Instant>) -> io::Result<Arc<Device>> {
+        let channel = loop {
+            match self.reactor.open(path) {
+                Err(Code::ACCESS_DENIED) if closed.is_some_and(|it| it.elapsed() < AFTERMATH) => {
+                    thread::sleep(Duration::from_millis(10));
+                }
+                opened => break opened.map_err(|code| cannot_open(path, code))?,
+            }
+        };
+        Device::new(path.to_owned(), channel.clone()).map(Arc::new).map_err(|code| {
+            self.shut(&channel);
+            cannot_open(path, code)
+        })
+    }
+
+    /// Lets go of `device`. Queued output goes on being sent, unless `discard`. May block.
+    pub(super) fn release(self: &Arc<Self>, device: Arc<Device>, discard: bool) -> io::Result<()> {
+        // These fail only if the device is gone, and then there is nothing left to undo.
+        if discard {
+            let _ = device.discard(Queue::Output);
+        }
+        if device.mode().in_break {
+            let _ = device.set_break(false);
+        }
+        if device.channel.look(|machine| machine.output.suspended) {
+            let _ = device.flow(Action::ResumeOutput);
+        }
+        if discard || device.channel.look(is_finished) {
+            return self.close(&device);
+        }
+        let progress = Mutex::new((usize::MAX, Instant::now()));
+        let linger = Arc::new(Linger { ports: self.clone(), device, progress });
+        lock(&self.table).insert(linger.device.path.clone(), Entry::Dropped(linger.clone()));
+        linger.wake();
+        Ok(())
+    }
+
+    fn close(&self, device: &Arc<Device>) -> io::Result<()> {
+        let restore = lock(&device.restore).take();
+        let restored = restore.map_or(Ok(()), |dcb| {
+            device.escape(None)?;
+            device.order(Order::State(dcb))
+        });
+        if lock(&device.pulses).is_some() {
+            // A Cypress driver stays locked if it is closed with a wait for events pending.
+            device.channel.note(|machine| machine.watch_lines = false);
+            let _ = device.channel.call(|handle| handle.order(Order::EventMask(0)));
+        }
+        self.shut(&device.channel);
+        let mut table = lock(&self.table);
+        table.retain(|_, entry| !matches!(entry, Entry::Closed(it) if it.elapsed() > AFTERMATH));
+        match table.get(&device.path) {
+            // The device was unplugged, and another has been opened under its name.
+            Some(Entry::Open(other)) if !Arc::ptr_eq(other, device) => {}
+            Some(Entry::Dropped(other)) if !Arc::ptr_eq(&other.device, device) => {}
+            _ => drop(table.insert(device.path.clone(), Entry::Closed(Instant::now()))),
+        }
+        restored.or_else(
+            |error| if error.kind() == ErrorKind::BrokenPipe { Ok(()) } else { Err(error) },
+        )
+    }
+
+    /// Closes the handle once its operations have ended, since each keeps the port in use.
+    fn shut(&self, channel: &Channel) {
+        channel.update(Machine::close);
+        channel.wait(PATIENCE, |machine| Op::ALL.iter().all(|&op| machine.is_idle(op)));
+        self.reactor.forget(channel);
+        channel.close_handle();
+    }
+}
+
+fn is_finished(machine: &Machine) -> bool {
+    machine.output.is_sent() || machine.gone().is_some()
+}
+
+/// Watches a dropped port's output, as a waker, so that it needs no thread.
+struct Linger {
+    ports: Arc<Ports>,
+    device: Arc<Device>,
+    /// The length of the queue, and when it came to that.
+    progress: Mutex<(usize, Instant)>,
+}
+
+impl Linger {
+    fn is_current(self: &Arc<Self>) -> bool {
+        let entry = self.ports.entry(&self.device.path);
+        matches!(entry, Some(Entry::Dropped(linger)) if Arc::ptr_eq(&linger, self))
+    }
+
+    fn has_stalled(&self, queued: usize) -> bool {
+        let mut progress = lock(&self.progress);
+        if queued != progress.0 {
+            *progress = (queued, Instant::now());
+        }
+        // Not every driver shows how far a write has got.
+        progress.1.elapsed() > LINGER + self.device.mode().settings.time_to_send(queued)
+    }
+}
+
+impl Wake for Linger {
+    fn wake(self: Arc<Self>) {
+        let channel = &self.device.channel;
+        let unsent = channel.look(|machine| machine.output.queued());
+        let stalled = self.has_stalled(unsent);
+        {
+            // Held so that the waker of a port that takes the device over is never displaced.
+            let table = lock(&self.ports.table);
+            let entry = table.get(&self.device.path);
+            let current = matches!(entry, Some(Entry::Dropped(it)) if Arc::ptr_eq(it, &self));
+            let waker = Waker::from(self.clone());
+            if !current || (!stalled && channel.poll(Wait::Output, &waker).is_pending()) {
+                return;
+            }
+        }
+        Worker::for_path(&self.device.path).clean_up(move || {
+            if !self.is_current() {
+                return Ok(());
+            }
+            if stalled {
+                let path = self.device.path.display();
+                tracing::warn!(%path, unsent, "giving up on the output of a dropped port");
+                let _ = self.device.discard(Queue::Output);
+            }
+            self.ports.close(&self.device)
+        });
+    }
+}
+
+fn cannot_open(path: &Path, code: Code) -> io::Error {
+    let in_use = (ErrorKind::ResourceBusy, "another program is using it");
+    let no_port = (ErrorKind::InvalidInput, "it is not a serial port");
+    let (kind, reason) = match code {
+        Code::FILE_NOT_FOUND | Code::PATH_NOT_FOUND | Code::INVALID_NAME => {
+            (ErrorKind::NotFound, "there is no such port; on Windows one has a name like COM3")
+        }
+        Code::NO_SUCH_DEVICE | Code::DEVICE_NOT_CONNECTED | Code::GEN_FAILURE | Code::NOT_READY => {
+            (ErrorKind::NotFound, "there is no working device behind it")
+        }
+        // A Bluetooth port whose device is off or out of range.
+        Code::SEM_TIMEOUT => (ErrorKind::NotFound, "the device did not answer"),
+        Code::ACCESS_DENIED if name::is_device(path) => in_use,
+        Code::SHARING_VIOLATION | Code::BUSY => in_use,
+        Code::ACCESS_DENIED | Code::INVALID_HANDLE => no_port,
+        _ if code.is_refusal() => no_port,
+        _ => (ErrorKind::Other, "the driver failed"),
+    };
+    Error::from_io(code.into()).meaning(kind, reason).into()
+}
