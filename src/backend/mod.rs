@@ -29,6 +29,8 @@ mod options;
 pub mod sim;
 #[cfg(unix)]
 pub(crate) mod unix;
+#[cfg(any(windows, test))]
+mod windows;
 
 use std::any::Any;
 use std::io::{self, ErrorKind, IoSlice};
@@ -70,7 +72,9 @@ pub(crate) async fn open(path: &Path, options: Options) -> io::Result<Opened> {
         }
         #[cfg(unix)]
         return unix::open(path, options).await;
-        #[cfg(not(unix))]
+        #[cfg(windows)]
+        return windows::open(path, options).await;
+        #[cfg(not(any(unix, windows)))]
         Err(Error::unsupported("this system has no serial ports").into())
     };
     Opened::announce(path, opening.await)
@@ -261,6 +265,7 @@ pub(crate) enum Flow {
     /// The port is to write this START or STOP, when there is room.
     Write(u8),
     /// It is done when this comes.
+    #[cfg_attr(not(unix), allow(dead_code))]
     Later(Reply<()>),
 }
 

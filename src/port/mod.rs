@@ -88,6 +88,7 @@ impl SerialPort {
         &self.backend
     }
 
+    #[cfg(unix)]
     pub(crate) fn into_backend(self) -> Opened {
         self.backend
     }

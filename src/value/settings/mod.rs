@@ -7,7 +7,9 @@ pub(super) mod text;
 
 use std::time::Duration;
 
-pub(crate) use check::{check_speed, refused, refused_because};
+pub(crate) use check::refused;
+#[cfg(unix)]
+pub(crate) use check::{check_speed, refused_because};
 pub use choices::{DataBits, OnBreak, OnError, Parity, StopBits, XonXoff};
 
 /// The speed, framing, flow control and text handling of a port.

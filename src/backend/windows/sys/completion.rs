@@ -1,0 +1,187 @@
+//! The completion port, its alarm, and the memory of the operations in flight.
+
+use std::cell::UnsafeCell;
+use std::collections::BTreeMap;
+use std::ffi::c_void;
+use std::io;
+use std::os::windows::io::{AsRawHandle, HandleOrNull, OwnedHandle};
+use std::path::Path;
+use std::ptr::{null, null_mut};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use windows_sys::Win32::Foundation::{HANDLE, INVALID_HANDLE_VALUE};
+use windows_sys::Win32::System::IO::{
+    CreateIoCompletionPort, GetQueuedCompletionStatus, OVERLAPPED, PostQueuedCompletionStatus,
+};
+use windows_sys::Win32::System::Threading::{
+    CREATE_WAITABLE_TIMER_HIGH_RESOLUTION, CreateWaitableTimerExW, INFINITE,
+    RegisterWaitForSingleObject, SetWaitableTimer, TIMER_ALL_ACCESS, WT_EXECUTEINWAITTHREAD,
+};
+
+use super::super::seam::{Answer, Code, Done, Handle, Op, Packet, System};
+use super::handle::ComHandle;
+use super::{check, last_error};
+use crate::worker::lock;
+
+/// The key of the alarm's packets.
+const ALARM: usize = usize::MAX;
+
+/// Takes charge of what a call that returns null on failure has just returned.
+///
+/// # Safety
+///
+/// `handle` is null, or open and nobody else's.
+pub(super) unsafe fn own(handle: HANDLE) -> Answer<OwnedHandle> {
+    // SAFETY: the caller's promise.
+    unsafe { HandleOrNull::from_raw_handle(handle) }.try_into().map_err(|_| last_error())
+}
+
+/// One kind of operation on one handle.
+#[derive(Default)]
+pub(super) struct Slot {
+    overlapped: UnsafeCell<OVERLAPPED>,
+}
+
+// SAFETY: the structure is plain data. It is written only by `Flights::start`, which lets one
+// caller in at a time, and then by the system until the operation has ended.
+unsafe impl Send for Slot {}
+// SAFETY: as above.
+unsafe impl Sync for Slot {}
+
+impl Slot {
+    pub(super) fn address(&self) -> *mut OVERLAPPED {
+        self.overlapped.get()
+    }
+}
+
+/// Keeps alive all that the system may write to, from the start of an operation until its packet
+/// has been taken. Operations are found by address, so a packet's pointer is never followed.
+#[derive(Default)]
+pub(super) struct Flights(Mutex<BTreeMap<usize, Flight>>);
+
+type Flight = (Arc<Slot>, Op, Vec<u8>);
+
+impl Flights {
+    /// Has `call` start an operation on a buffer, its length and an OVERLAPPED, all of which stay
+    /// valid until it has ended.
+    pub(super) fn start(
+        &self,
+        slot: &Arc<Slot>,
+        op: Op,
+        mut buffer: Vec<u8>,
+        call: impl FnOnce(*mut u8, u32, *mut OVERLAPPED) -> Answer<()>,
+    ) -> Result<(), Done> {
+        let (address, mut flights) = (slot.address(), lock(&self.0));
+        if flights.contains_key(&address.addr()) {
+            return Err(Done { op, buffer, count: 0, error: Some(Code::BUSY) });
+        }
+        let (start, length) = (buffer.as_mut_ptr(), buffer.len().try_into().unwrap_or(u32::MAX));
+        // SAFETY: no operation is using the slot, and the lock keeps others from starting one.
+        unsafe { address.write(OVERLAPPED::default()) };
+        flights.insert(address.addr(), (slot.clone(), op, buffer));
+        // Only the reactor's thread takes this lock, so it can be held while the driver works.
+        match call(start, length, address) {
+            Ok(()) | Err(Code::IO_PENDING) => Ok(()),
+            // SAFETY: the operation is not pending, so the system has finished with the slot.
+            Err(_) if is_warning(unsafe { (*address).Internal }) => Ok(()),
+            Err(code) => {
+                let buffer = flights.remove(&address.addr()).map(|flight| flight.2);
+                Err(Done { op, buffer: buffer.unwrap_or_default(), count: 0, error: Some(code) })
+            }
+        }
+    }
+}
+
+/// Win32 reports an NTSTATUS of this severity as a failure, and yet a packet is queued for it.
+fn is_warning(status: usize) -> bool {
+    status as u32 >> 30 == 2
+}
+
+/// It is never dropped, since the alarm's callback uses the port.
+pub(super) struct CompletionPort {
+    port: OwnedHandle,
+    timer: OwnedHandle,
+    flights: Arc<Flights>,
+}
+
+impl CompletionPort {
+    pub(super) fn new() -> io::Result<&'static Self> {
+        // SAFETY: with no file, this only makes a port.
+        let port = unsafe { CreateIoCompletionPort(INVALID_HANDLE_VALUE, null_mut(), 0, 1) };
+        // SAFETY: it has just been made.
+        let port = unsafe { own(port) }?;
+        let timer = |flags| {
+            // SAFETY: the attributes and the name may be null.
+            let timer = unsafe { CreateWaitableTimerExW(null(), null(), flags, TIMER_ALL_ACCESS) };
+            // SAFETY: it has just been made.
+            unsafe { own(timer) }
+        };
+        // Before Windows 10 version 1803 there is only the timer that follows the system's tick.
+        let timer = timer(CREATE_WAITABLE_TIMER_HIGH_RESOLUTION).or_else(|_| timer(0))?;
+        let (mut wait, flags) = (null_mut(), WT_EXECUTEINWAITTHREAD);
+        let (object, context) = (timer.as_raw_handle(), port.as_raw_handle());
+        // SAFETY: if this succeeds, neither handle is ever closed.
+        check(unsafe {
+            RegisterWaitForSingleObject(&mut wait, object, Some(ring), context, INFINITE, flags)
+        })?;
+        Ok(Box::leak(Box::new(Self { port, timer, flights: Arc::default() })))
+    }
+}
+
+/// A wait on the port times out only on the system's tick, so a finer timer posts to it instead.
+unsafe extern "system" fn ring(port: *mut c_void, _timed_out: bool) {
+    post(port, ALARM);
+}
+
+fn post(port: HANDLE, key: usize) {
+    // This fails only for want of kernel memory, and a lost packet would hang a port.
+    // SAFETY: the port is never closed, and the packet points to nothing.
+    while unsafe { PostQueuedCompletionStatus(port, 0, key, null()) } == 0 {
+        std::thread::yield_now();
+    }
+}
+
+impl System for &'static CompletionPort {
+    fn open(&self, path: &Path, key: usize) -> Answer<Box<dyn Handle>> {
+        let handle = ComHandle::open(path, self.flights.clone())?;
+        // SAFETY: both handles are open. What is returned is the port that was passed.
+        match unsafe { CreateIoCompletionPort(handle.raw(), self.port.as_raw_handle(), key, 0) } {
+            port if port.is_null() => Err(last_error()),
+            _ => Ok(Box::new(handle)),
+        }
+    }
+
+    fn wait(&self) -> Packet {
+        loop {
+            let (port, mut count, mut key, mut address) =
+                (self.port.as_raw_handle(), 0, 0, null_mut());
+            // SAFETY: the three pointers are to locals.
+            let result = check(unsafe {
+                GetQueuedCompletionStatus(port, &mut count, &mut key, &mut address, INFINITE)
+            });
+            let flight = lock(&self.flights.0).remove(&address.addr());
+            match (flight, result) {
+                (Some((_, op, buffer)), _) => {
+                    let (count, error) = (count as usize, result.err());
+                    return Packet::Done(key, Done { op, buffer, count, error });
+                }
+                (None, Ok(())) if key == ALARM => return Packet::Alarm,
+                (None, Ok(())) if address.is_null() => return Packet::Posted(key),
+                // Someone else's operation on a handle that they borrowed.
+                (None, _) => {}
+            }
+        }
+    }
+
+    fn post(&self, key: usize) {
+        post(self.port.as_raw_handle(), key);
+    }
+
+    fn set_alarm(&self, after: Duration) {
+        // A negative time is relative, in units of 100 ns.
+        let due = -i64::try_from(after.as_nanos() / 100 + 1).unwrap_or(i64::MAX);
+        // SAFETY: the time is read during the call, and there is no routine to be called later.
+        unsafe { SetWaitableTimer(self.timer.as_raw_handle(), &due, 0, None, null(), 0) };
+    }
+}
