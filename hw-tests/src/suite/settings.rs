@@ -89,6 +89,16 @@ async fn a_speed_that_is_not_honoured_is_an_error_and_is_undone(rig: &Rig) {
     }
 }
 
+/// At this speed ftdi_sio divides by zero, and the port is lost until a reboot.
+async fn a_speed_that_overflows_a_driver_never_reaches_it(rig: &Rig) {
+    let port = rig.open_near(options("9600").verify(false)).await;
+    fails(soon(port.set_baud_rate(1 << 31)).await, ErrorKind::Unsupported);
+    assert_eq!(kernel(&port).c_ospeed, 9600);
+    port.close().await.unwrap();
+    let open = options("9600").baud_rate(1 << 31).verify(false).open(rig.path().await);
+    fails(soon(open).await, ErrorKind::Unsupported);
+}
+
 async fn low_latency_is_set_or_unsupported(rig: &Rig) {
     let port = rig.open_near(&options("9600")).await;
     let name = port.path().file_name().unwrap().display();
@@ -121,6 +131,7 @@ async fn a_missing_rs485_mode_is_unsupported(rig: &Rig) {
 tests! {
     every_framing_reads_back_as_set_or_is_refused: [Driver, Wire],
     a_speed_that_is_not_honoured_is_an_error_and_is_undone: [Known, Wire],
+    a_speed_that_overflows_a_driver_never_reaches_it: [Known],
     low_latency_is_set_or_unsupported: [Known],
     a_missing_rs485_mode_is_unsupported: [Known],
 }

@@ -66,6 +66,7 @@ impl Device {
     ) -> io::Result<()> {
         self.change(|before| {
             let wanted = modify(&before.termios)?;
+            self.check_safe_speed(wanted.output_speed.max(wanted.input_speed))?;
             let result = self.store(&wanted).and_then(|mut got| {
                 if !self.driver.wire {
                     got.control_flags = sys::with_wire_of(got.control_flags, wanted.control_flags);
@@ -84,6 +85,16 @@ impl Device {
             }
             result
         })
+    }
+
+    /// Many of Linux's drivers keep a speed in an `int`. A larger one passes their range checks,
+    /// and can make the kernel divide by zero. So this holds even without verification.
+    fn check_safe_speed(&self, speed: u32) -> Result<(), Error> {
+        if i32::try_from(speed).is_err() && !self.kind.is_pty() {
+            let why = format!("a baud_rate of {speed} is more than a driver can safely be given");
+            return Err(Error::unsupported(why));
+        }
+        Ok(())
     }
 
     fn check_real_speed(&self, got: &Termios) -> Result<(), Error> {
