@@ -125,6 +125,10 @@ impl contract::Device for Device {
         refusal(self.rig.chip).unwrap()
     }
 
+    fn speed_limit(&self) -> u32 {
+        if self.rig.can(Can::Driver) && !self.rig.can(Can::Known) { 20_000_000 } else { u32::MAX }
+    }
+
     #[cfg(target_os = "linux")]
     async fn outputs(&self, port: &SerialPort) -> (bool, bool) {
         crate::suite::outputs(port)

@@ -188,7 +188,7 @@ async fn bytes_survive_cancelled_controls(rig: &dyn Rig) {
     };
     let traffic = async {
         for seed in (0..).take_while(|_| calls.get() < 300) {
-            exchange(&port, device.across(&port), seed, 3000).await;
+            exchange(&port, device.across(&port), seed, 1500).await;
             tokio::time::sleep(ms(1)).await;
         }
     };

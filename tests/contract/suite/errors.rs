@@ -20,8 +20,10 @@ async fn empty_buffers_return_at_once(rig: &dyn Rig) {
 
 async fn an_extreme_speed_is_taken_or_refused(rig: &dyn Rig) {
     let (device, port) = rig.open().await;
-    for (speed, alone) in [(1 << 31, true), (u32::MAX, false), (u32::MAX, true), (1, false)] {
-        let before = port.settings().unwrap();
+    for (speed, alone) in
+        [(u32::MAX >> 1, false), (1 << 31, true), (u32::MAX, false), (u32::MAX, true), (1, false)]
+    {
+        let (speed, before) = (speed.min(device.speed_limit()), port.settings().unwrap());
         let result = match alone {
             true => soon(port.set_baud_rate(speed)).await,
             false => soon(port.configure(&Settings::new(speed), When::Now)).await,

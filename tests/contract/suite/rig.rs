@@ -119,6 +119,11 @@ pub trait Device {
         unreachable!("the rig claims Need::Refusal")
     }
 
+    /// The highest speed to ask for. Someone's real driver is not the place to try an overflow.
+    fn speed_limit(&self) -> u32 {
+        u32::MAX
+    }
+
     /// DTR and RTS. A rig that need not take the port's word for them does not.
     async fn outputs(&self, port: &SerialPort) -> (bool, bool) {
         let lines = port.modem_lines().await.unwrap();
