@@ -29,7 +29,8 @@ impl State {
     /// Brings both ends up to the present.
     fn advance(&mut self) {
         let now = Instant::now();
-        for side in 0..2 {
+        // What the second end sends may be an XON, for which the first has been waiting.
+        for side in [0, 1, 0] {
             let [first, second] = &mut self.uarts;
             let (this, other) = if side == 0 { (first, second) } else { (second, first) };
             let seen = std::mem::replace(&mut self.break_seen[side], this.in_break);
