@@ -113,7 +113,8 @@ impl SerialPort {
     /// Tells a modem to hang up by setting the speed to zero, which lowers DTR and RTS.
     ///
     /// It does not wait for output to drain. [`configure`](Self::configure) a speed to raise the
-    /// lines again.
+    /// lines again. Where a driver has no speed of zero, the lines are lowered directly, and
+    /// [`settings`](Self::settings) goes on giving a speed.
     ///
     /// # Cancel safety
     ///

@@ -7,7 +7,7 @@ use stopbit::{Line, SerialPort};
 
 use crate::common::program::{example, output_of};
 use crate::common::*;
-use crate::rig::{Rig, options};
+use crate::rig::{Chip, Rig, options};
 
 /// DTR and RTS, by the kernel's own word.
 pub fn outputs(port: &SerialPort) -> (bool, bool) {
@@ -18,7 +18,9 @@ pub fn outputs(port: &SerialPort) -> (bool, bool) {
 async fn hanging_up_lowers_dtr_until_a_speed_is_set(rig: &Rig) {
     let port = rig.open_near(&options("9600")).await;
     port.hang_up().await.unwrap();
-    assert_eq!((outputs(&port).0, port.settings().unwrap().baud_rate), (false, 0));
+    assert!(!outputs(&port).0);
+    let keeps_a_speed = matches!(rig.chip, Chip::Cp2102 | Chip::Modem | Chip::Unknown);
+    assert!(port.settings().unwrap().baud_rate == 0 || keeps_a_speed);
     set(&port, "9600").await;
     assert!(outputs(&port).0);
 }

@@ -46,13 +46,14 @@ impl Device {
 
     pub(super) fn set_no_speed(&self) -> io::Result<()> {
         sys::check_modem(self.kind)?;
-        if !self.driver.zero_speed_lowers_lines {
+        let by_hand = !self.driver.zero_speed_lowers_lines;
+        if by_hand {
             sys::set_modem_lines(self.fd(), Some(false), Some(false))?;
             self.state().more().undo.lowered = true;
         }
         self.apply(
             |before| Ok(Termios { input_speed: 0, output_speed: 0, ..before.clone() }),
-            |_, got| check_speed("baud_rate", 0, got.output_speed),
+            |_, got| if by_hand { Ok(()) } else { check_speed("baud_rate", 0, got.output_speed) },
         )
     }
 
