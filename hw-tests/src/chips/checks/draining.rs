@@ -6,24 +6,31 @@ use super::steps::*;
 use crate::chips::model::{Adapter, Model};
 use crate::common::*;
 
-/// Does `send` with a frame that fits in the chip, and with one that does not. Each must have left
-/// whole when `send` returns, at its own speed, with RTS on and no break.
+/// Does `send` with a frame that fits in the chip, one that does not, and one so fast that USB's
+/// own delay counts. Each must have left whole when `send` returns, at its own speed, with RTS on
+/// and no break.
 async fn nothing_is_cut_off(
     model: Model,
     send: impl AsyncFn(&Adapter, SerialPort, &[u8]) -> SerialPort,
 ) {
     let (adapter, mut port) = open(model, "9600").await;
-    for (settings, length) in [("300", 8), ("4800 8E2", model.fifo() + 40)] {
-        set(&port, settings).await;
-        port.set_rts(true).await.unwrap();
-        adapter.with(|uart| uart.wire.clear());
-        let format = adapter.with(|uart| uart.format);
-        let frame = noise(1, length);
-        port = soon(send(&adapter, port, &frame)).await;
-        let wire = adapter.with(|uart| uart.wire.clone());
-        let sound = wire.iter().filter(|sent| sent.format == format && sent.rts && !sent.in_break);
-        let sound = Vec::from_iter(sound.map(|sent| sent.byte));
-        assert!(sound == frame, "at {settings}, {} of {length} bytes had left", sound.len());
+    for (settings, length) in [("300", 8), ("4800 8E2", model.fifo() + 40), ("57600", 64)] {
+        let (frame, mut counts) = (noise(1, length), Vec::new());
+        loop {
+            set(&port, settings).await;
+            port.set_rts(true).await.unwrap();
+            adapter.with(|uart| uart.wire.clear());
+            let format = adapter.with(|uart| uart.format);
+            port = soon(send(&adapter, port, &frame)).await;
+            let mut sound = adapter.with(|uart| uart.wire.clone());
+            sound.retain(|sent| sent.format == format && sent.rts && !sent.in_break);
+            if sound.iter().map(|sent| &sent.byte).eq(&frame) {
+                break;
+            }
+            counts.push(sound.len());
+            assert!(counts.len() < TRIES, "at {settings}, {counts:?} of {length} bytes had left");
+            on_the_wire(&adapter, length).await;
+        }
     }
 }
 

@@ -42,11 +42,9 @@ async fn longest_pause(work: impl Future<Output = ()>) -> Duration {
 
 /// Does `work` on a slow chip. `input` arrives in its first second, so no later byte can stand in
 /// for a wake-up that was lost.
-///
-/// A busy host can lengthen a pause and never shortens one, so the best of a few tries counts.
 async fn never_pauses(model: Model, work: impl AsyncFn(&Adapter, SerialPort, &[u8])) {
     let (input, mut tries) = (noise(1, 400), Vec::new());
-    for _ in 0..4 {
+    for _ in 0..TRIES {
         let adapter = Adapter::plug(model);
         // So that the mode is raw at the next open, and after it has been restored.
         options("4800").open(adapter.path()).await.unwrap().close().await.unwrap();

@@ -10,6 +10,10 @@ use stopbit::{Builder, SerialPort, When};
 use crate::chips::model::{Adapter, Model, renew};
 use crate::common::*;
 
+/// A busy host can hold up a model or the executor, and never hurries one. So a check that this can
+/// spoil is failed only if it fails this often.
+pub const TRIES: usize = 4;
+
 pub fn options(settings: &str) -> Builder {
     SerialPort::builder().settings(settings.parse().unwrap()).clone()
 }

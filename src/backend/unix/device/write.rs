@@ -100,6 +100,10 @@ impl Device {
         let mut bytes = sys::output_queued(self.fd())?;
         if !self.kind.is_pty() {
             let sending = &mut state.more().sending;
+            let exact = bytes == 0 || !self.driver.counts_buffers;
+            if let Some(line) = sending.line.as_mut().filter(|_| exact) {
+                line.counted(bytes, Instant::now());
+            }
             if bytes == 0 {
                 sending.emptied = Some((Instant::now(), sending.written));
             } else if let Some(line) = &mut sending.line {
