@@ -29,6 +29,12 @@ async fn break_between(rig: &Rig, ends: &Ends, a: u8, lengths: [usize; 2]) {
     ends.far().write_all(b"z").await.unwrap();
 }
 
+fn with_breaks(rig: &Rig, policy: &str) -> String {
+    // The CP210x's driver looks for breaks only while it looks for errors.
+    let errors = if rig.chip == Chip::Cp2102 { "drop" } else { "unchecked" };
+    format!("115200 errors={errors} breaks={policy}")
+}
+
 async fn next(port: &SerialPort) -> Result<u8, Event> {
     let mut byte = [0];
     match soon(port.read_event(&mut byte)).await.unwrap() {
@@ -38,7 +44,7 @@ async fn next(port: &SerialPort) -> Result<u8, Event> {
 }
 
 async fn a_break_is_reported_in_order_and_never_as_data(rig: &Rig) {
-    let ends = rig.ends_with(&options("115200 breaks=report")).await;
+    let ends = rig.ends_with(&options(&with_breaks(rig, "report"))).await;
     break_between(rig, &ends, 0xff, [2, 5]).await;
     for expected in [Ok(0xff), Err(Event::Break), Ok(b'z')] {
         assert_eq!(next(&ends.near).await, expected);
@@ -52,7 +58,7 @@ async fn a_break_is_reported_in_order_and_never_as_data(rig: &Rig) {
 async fn the_other_break_policies_hold(rig: &Rig) {
     let ends = rig.ends().await;
     for (policy, read) in [("zero", &b"a\0z"[..]), ("ignore", b"az"), ("interrupt", b"z")] {
-        set(&ends.near, &format!("115200 breaks={policy}")).await;
+        set(&ends.near, &with_breaks(rig, policy)).await;
         break_between(rig, &ends, b'a', [1, read.len() - 1]).await;
         assert_eq!(take(&ends.near, read.len()).await, read, "{policy}");
     }

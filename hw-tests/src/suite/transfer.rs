@@ -10,7 +10,8 @@ use crate::rig::{Chip, Rig, options};
 
 async fn no_wake_up_is_lost_as_the_terminals_mode_changes(rig: &Rig) {
     let test = async || {
-        let (near, far) = rig.ends().await.apart();
+        // The modes are the kernel's, whether or not the driver has a use for them.
+        let (near, far) = rig.ends_with(options("115200").verify(false)).await.apart();
         let near = Arc::new(near);
         stress::wake_ups(near.clone(), far.as_ref().unwrap_or(&near), 3, 40).await;
     };
