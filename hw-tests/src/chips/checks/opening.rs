@@ -2,10 +2,12 @@
 
 use std::fs::{self, Permissions};
 use std::io::ErrorKind;
+use std::os::fd::AsRawFd;
 use std::os::unix::fs::{PermissionsExt, symlink};
 use std::path::Path;
 use std::pin::pin;
 
+use nix::libc;
 use stopbit::SerialPort;
 
 use super::steps::*;
@@ -95,6 +97,17 @@ async fn an_open_refused_by_a_sharer_leaves_its_lines_alone(model: Model) {
     assert_eq!(adapter.with(|uart| uart.changes.clone()), []);
 }
 
+async fn an_open_refused_by_a_foreign_lock_leaves_the_lines_alone(model: Model) {
+    let adapter = Adapter::plug(model);
+    let theirs = open_plainly(&adapter.path()).unwrap();
+    ioctl(&theirs, libc::TIOCMBIC, libc::TIOCM_DTR | libc::TIOCM_RTS).unwrap();
+    // SAFETY: no pointers.
+    assert_eq!(unsafe { libc::flock(theirs.as_raw_fd(), libc::LOCK_EX) }, 0);
+    adapter.with(|uart| uart.changes.clear());
+    fails(options("9600").open(adapter.path()).await, ErrorKind::ResourceBusy);
+    assert_eq!(adapter.with(|uart| uart.changes.clone()), []);
+}
+
 checks! {
     no_cooked_input_is_delivered: [Ch340, Cp2102, Pl2303, Lte],
     no_cooked_input_is_delivered_by_cdc_acm: [],
@@ -102,4 +115,5 @@ checks! {
     input_that_waited_in_a_cdc_acm_device_is_kept: [],
     a_refused_open_leaves_the_owners_lines_alone: [Ch340, Cp2102],
     an_open_refused_by_a_sharer_leaves_its_lines_alone: [Ch340],
+    an_open_refused_by_a_foreign_lock_leaves_the_lines_alone: [Ch340],
 }

@@ -1,5 +1,8 @@
 //! A setting is in force in the chip, or is refused, whatever the driver reads back.
 
+use std::path::PathBuf;
+
+use stopbit::discovery::{Selector, UsbSelector};
 use stopbit::{Action, Event, SerialPort, Settings};
 
 use super::steps::*;
@@ -213,12 +216,29 @@ async fn a_speed_that_the_chip_rejects_is_refused(model: Model) {
     assert!(port.settings().unwrap().baud_rate.abs_diff(9600) < 100);
 }
 
-/// USB has flow control of its own.
-async fn cdc_acm_accepts_flow_control() {
-    let port = options("115200 rtscts").open(new_acm()).await.unwrap();
-    for settings in ["115200 xonxoff", "115200 rtscts xonxoff", "12000000 7E1 breaks=report"] {
+/// For a device that is no model, and so cannot show what is in force.
+async fn takes_only(path: PathBuf, accepted: &[&str], ignored: &[&str]) {
+    let port = SerialPort::open(path, 9600).await.unwrap();
+    for settings in accepted {
         set(&port, settings).await;
     }
+    for settings in ignored.iter().chain(&["9600 nocread", "9600 ispeed=300"]) {
+        refused(configure(&port, settings).await, settings);
+    }
+    set(&port, "9600").await;
+}
+
+/// USB has flow control of its own.
+async fn cdc_acm_accepts_flow_control_and_refuses_what_it_ignores() {
+    let accepted = ["9600 rtscts", "9600 xonxoff", "9600 rtscts xonxoff", "9600 breaks=report"];
+    takes_only(new_acm(), &accepted, &["9600 8E1 errors=drop"]).await;
+}
+
+/// The chip never sends XOFF itself.
+async fn ftdi_accepts_flow_control_and_refuses_what_it_ignores() {
+    let ftdi = Selector::from(UsbSelector::new(0x0403, 0x6001).serial_number("ftdi-plug"));
+    let ignored = ["9600 5N1", "9600 rtscts xonxoff", "9600 xonxoff ixany", "9600 ixoff"];
+    takes_only(ftdi.find().await.unwrap(), &["9600 rtscts", "9600 xonxoff"], &ignored).await;
 }
 
 checks! {
@@ -239,5 +259,6 @@ checks! {
     a_policy_for_breaks_alone_holds_or_is_refused: [Cp2102, Pl2303],
     errors_and_breaks_are_reported_together: [Cp2102, Pl2303],
     a_speed_that_the_chip_rejects_is_refused: [Ch340, Cp2102],
-    cdc_acm_accepts_flow_control: [],
+    cdc_acm_accepts_flow_control_and_refuses_what_it_ignores: [],
+    ftdi_accepts_flow_control_and_refuses_what_it_ignores: [],
 }
