@@ -28,7 +28,8 @@ struct Device {
 impl Device {
     fn open(&self) -> SerialPort {
         let mut options = stopbit::SerialPort::builder();
-        let port = options.baud_rate(115_200).allow_network(true).open_blocking(&self.path).unwrap();
+        let port =
+            options.baud_rate(115_200).allow_network(true).open_blocking(&self.path).unwrap();
         port.set_read_timeout(Some(DEADLINE)).unwrap();
         port.set_write_timeout(Some(DEADLINE)).unwrap();
         port
