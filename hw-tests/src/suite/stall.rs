@@ -1,9 +1,11 @@
 //! Stalled output, in the ways that only a terminal has.
 
 use std::io::ErrorKind;
+use std::process::Command;
 
-use stopbit::{Queue, SerialPort};
+use stopbit::{Pty, Queue, SerialPort};
 
+use crate::common::program::example_path;
 use crate::common::*;
 use crate::contract::steps::{clog, times_out};
 use crate::rig::{Rig, options};
@@ -34,7 +36,26 @@ async fn output_that_a_usb_driver_cannot_discard_is_reported(rig: &Rig) {
     assert_eq!(take(&far, total).await.len(), total);
 }
 
+/// The kernel would hold the process in its exit for 30 seconds.
+async fn the_term_example_quits_while_xoff_holds_what_was_typed(rig: &Rig) {
+    let (near, far) = rig.pair(&options("115200")).await;
+    near.close().await.unwrap();
+    let mut command = Command::new(example_path("term"));
+    command.arg(rig.path().await).arg("115200 ixon");
+    let (user, mut term) = Pty::new().unwrap().spawn(command).unwrap();
+    take_through(&user, "connected to").await;
+    far.write_all(b"\x13stopped").await.unwrap();
+    take_through(&user, "stopped").await;
+    user.write_all(b"typed\x01q").await.unwrap();
+    let quit = async {
+        take_through(&user, "[bye; 5 bytes were not sent]").await;
+        eventually("it has ended", || term.try_wait().unwrap().is_some()).await;
+    };
+    tokio::time::timeout(DEADLINE / 2, quit).await.expect("it waited for the line");
+}
+
 tests! {
+    the_term_example_quits_while_xoff_holds_what_was_typed: [Stall],
     stalled_output_survives_a_move_to_another_runtime: [Stall],
     output_that_a_usb_driver_cannot_discard_is_reported: [Usb, Clog],
 }
