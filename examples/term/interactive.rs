@@ -57,8 +57,8 @@ pub async fn run(
             }
             result => return result,
         }
-        if let lost @ 1.. = std::mem::take(line).leave().await {
-            screen.say(&format!("{lost} bytes were not sent")).await?;
+        if let Some(loss) = std::mem::take(line).leave(false).await {
+            screen.say(&loss).await?;
         }
         type_ahead = Duration::ZERO;
     }

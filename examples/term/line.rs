@@ -3,7 +3,7 @@
 use std::io;
 use std::time::Duration;
 
-use stopbit::{Queue, SerialPort};
+use stopbit::{Queue, SerialPort, When, XonXoff};
 use tokio::time::timeout;
 
 use crate::common::ms;
@@ -19,27 +19,50 @@ pub struct Line {
 }
 
 impl Line {
-    /// Closes the port without waiting for a stalled line, and returns how many bytes were lost.
-    pub async fn leave(mut self) -> usize {
-        let Some(port) = self.port else {
-            return self.unsent.len();
-        };
-        let send = async {
-            while !self.unsent.is_empty() {
-                write_some(&port, &mut self.unsent).await?;
+    /// Closes the port without waiting for a stalled line, and says what became of its output.
+    ///
+    /// The system keeps a process from ending for 30 seconds while an adapter holds bytes, and most
+    /// adapters cannot drop them. With `force`, flow control is turned off to get those out.
+    pub async fn leave(mut self, force: bool) -> Option<String> {
+        let (mut queued, mut forced) = (0, false);
+        if let Some(port) = self.port {
+            let send = async {
+                while !self.unsent.is_empty() {
+                    write_some(&port, &mut self.unsent).await?;
+                }
+                port.drain().await
+            };
+            if timeout(LAST_CHANCE, send).await.is_err() {
+                queued = port.output_queued().unwrap_or(0);
+                let discarded = timeout(CLOSE_GRACE, port.discard(Queue::Output)).await;
+                if force
+                    && matches!(discarded, Ok(Err(_)))
+                    && stop_flow_control(&port).await.is_ok()
+                {
+                    (queued, forced) = (0, true);
+                }
             }
-            port.drain().await
-        };
-        let mut queued = 0;
-        if timeout(LAST_CHANCE, send).await.is_err() {
-            queued = port.output_queued().unwrap_or(0);
-            // Or the system would keep the process from ending while it waits for these.
-            let _ = timeout(CLOSE_GRACE, port.discard(Queue::Output)).await;
+            let closed = port.close().await.err();
+            match closed.and_then(|error| stopbit::Error::of(&error)?.unsent()) {
+                Some(0) if queued + self.unsent.len() == 0 => {
+                    return Some("the adapter has not sent its last bytes".to_owned());
+                }
+                given_up => queued = queued.max(given_up.unwrap_or(0)),
+            }
         }
-        let closed = port.close().await.err();
-        let given_up = closed.and_then(|error| stopbit::Error::of(&error)?.unsent());
-        self.unsent.len() + queued.max(given_up.unwrap_or(0))
+        let lost = queued + self.unsent.len();
+        let news = [
+            (lost > 0).then(|| format!("{lost} bytes were not sent")),
+            forced.then(|| "what the adapter held was sent without flow control".to_owned()),
+        ];
+        news.into_iter().flatten().reduce(|first, second| format!("{first}; {second}"))
     }
+}
+
+async fn stop_flow_control(port: &SerialPort) -> io::Result<()> {
+    let mut settings = port.settings()?;
+    (settings.rts_cts, settings.xon_xoff) = (false, XonXoff::Off);
+    port.configure(&settings, When::Now).await
 }
 
 /// Moves bytes from `unsent` to the port. Cancelling it loses none.

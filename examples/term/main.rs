@@ -89,8 +89,7 @@ async fn run(args: Args) -> io::Result<ExitCode> {
         code = signal => Ok(ExitCode::from(code)),
     };
 
-    let lost = line.leave().await;
-    let loss = (lost > 0).then(|| format!("{lost} bytes were not sent"));
+    let loss = line.leave(interactive).await;
     let farewell = async {
         screen.reset().await?;
         match &loss {

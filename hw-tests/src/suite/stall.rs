@@ -8,7 +8,7 @@ use stopbit::{Pty, Queue, SerialPort};
 use crate::common::program::example_path;
 use crate::common::*;
 use crate::contract::steps::{clog, times_out};
-use crate::rig::{Rig, options};
+use crate::rig::{Chip, Rig, options};
 
 async fn stalled_output_survives_a_move_to_another_runtime(rig: &Rig) {
     let (near, far) = rig.pair(&options("115200 ixon")).await;
@@ -48,7 +48,13 @@ async fn the_term_example_quits_while_xoff_holds_what_was_typed(rig: &Rig) {
     take_through(&user, "stopped").await;
     user.write_all(b"typed\x01q").await.unwrap();
     let quit = async {
-        take_through(&user, "[bye; 5 bytes were not sent]").await;
+        let farewell = match rig.chip {
+            Chip::Cp2102 => "[bye; what the adapter held was sent without flow control]",
+            // It takes the bytes, and cannot be asked whether it has sent them.
+            Chip::Pl2303 => "[bye]",
+            _ => "[bye; 5 bytes were not sent]",
+        };
+        take_through(&user, farewell).await;
         eventually("it has ended", || term.try_wait().unwrap().is_some()).await;
     };
     tokio::time::timeout(DEADLINE / 2, quit).await.expect("it waited for the line");
