@@ -35,6 +35,9 @@ struct Args {
     /// How many milliseconds to wait for the answer
     #[arg(long, global = true, default_value_t = 2000)]
     timeout: u64,
+    /// For a two-wire RS-485 adapter that hears what it sends
+    #[arg(long, global = true)]
+    remove_echo: bool,
     #[command(subcommand)]
     command: Command,
 }
@@ -75,7 +78,8 @@ async fn main() -> ExitCode {
 
 async fn run(args: Args) -> Result<()> {
     let (unit, gap, patience) = (args.unit, args.settings.modbus_gap(), common::ms(args.timeout));
-    let port = common::options(args.settings).discard_on_open(true).open(args.port).await?;
+    let mut options = common::options(args.settings);
+    let port = options.discard_on_open(true).remove_echo(args.remove_echo).open(args.port).await?;
     match args.command {
         Command::Read { address, count } => {
             let values = Client { port, unit, gap, patience }.read(address, count).await?;

@@ -137,3 +137,32 @@ async fn the_server_finds_requests_among_noise_and_other_traffic() {
     ask(&pty, &read[3..], &[1, 3, 2, 0, 7]).await;
     ask(&pty, &[frame(&[0, 6, 0, 0, 0, 8]), read].concat(), &[1, 3, 2, 0, 8]).await;
 }
+
+/// An answer to function 6 is the same as its request, so a server could answer itself for ever.
+#[tokio::test]
+async fn both_sides_can_remove_their_own_echo() {
+    let (pty, _server) = serve("--remove-echo serve").await;
+    let write = [1, 6, 0, 0, 0, 5];
+    ask(&pty, &frame(&write), &write).await;
+    ask(&pty, &[frame(&write), frame(&[1, 3, 0, 0, 0, 1])].concat(), &[1, 3, 2, 0, 5]).await;
+
+    for (arguments, answer, collides) in [
+        ("read 0", frame(&[1, 3, 2, 0, 7]), false),
+        ("read 0", Vec::new(), true),
+        ("--unit 0 write 0 7", Vec::new(), false),
+    ] {
+        let pty = Pty::new().unwrap();
+        let adapter = async {
+            let mut echo = one_read(&pty).await;
+            echo[3] ^= u8::from(collides);
+            pty.write_all(&[echo, answer].concat()).await.unwrap();
+        };
+        let mut client = modbus(&pty, arguments);
+        let output = tokio::join!(soon(client.arg("--remove-echo").output()), adapter).0.unwrap();
+        let said = String::from_utf8_lossy(&output.stderr);
+        assert!(
+            output.status.success() != collides && said.contains("colli") == collides,
+            "{said}"
+        );
+    }
+}
