@@ -1,27 +1,38 @@
-//! A tour of stopbit that needs no hardware: a pty plays the device.
+//! A tour of stopbit that needs no hardware: a pty or a simulated cable plays the device.
 //!
 //!     cargo run --example loopback
 
 use std::io;
 use std::time::Duration;
 
-use stopbit::{Pty, SerialPort, StopBits, XonXoff};
+use stopbit::{Builder, SerialPort, StopBits, XonXoff};
 use tokio::io::AsyncReadExt;
 use tokio::time::timeout;
 
 const XON: u8 = 0x11;
 const XOFF: u8 = 0x13;
 
+/// Returns the port and the device's end of it. Dropping that hangs the port up.
+#[cfg(unix)]
+async fn connect(options: &Builder) -> io::Result<(SerialPort, stopbit::Pty, ())> {
+    let device = stopbit::Pty::new()?;
+    Ok((options.open(device.path()).await?, device, ()))
+}
+
+/// Where there are no ptys, with the feature `sim`. Here it is dropping the cable that hangs up.
+#[cfg(not(unix))]
+async fn connect(options: &Builder) -> io::Result<(SerialPort, SerialPort, stopbit::sim::Cable)> {
+    let cable = stopbit::sim::Cable::new();
+    let device = options.clone().xon_xoff(XonXoff::Off).open(cable.b().path()).await?;
+    Ok((options.open(cable.a().path()).await?, device, cable))
+}
+
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> io::Result<()> {
-    let mut device = Pty::new()?;
-    let mut port = SerialPort::builder()
-        .baud_rate(250_000)
-        .stop_bits(StopBits::Two)
-        .xon_xoff(XonXoff::Output)
-        .open(device.path())
-        .await?;
-    println!("opened {}; the kernel holds {}", port.path().display(), port.settings()?);
+    let mut options = SerialPort::builder();
+    options.baud_rate(250_000).stop_bits(StopBits::Two).xon_xoff(XonXoff::Output);
+    let (mut port, mut device, cable) = connect(&options).await?;
+    println!("opened {}; it holds {}", port.path().display(), port.settings()?);
 
     let mut word = [0; 4];
     port.write_all(b"ping").await?;
@@ -31,22 +42,23 @@ async fn main() -> io::Result<()> {
     port.read_exact(&mut word).await?;
     println!("exchange: the port read \"{}\"", word.escape_ascii());
 
-    // Once the byte behind the XOFF has been read, the kernel has acted on the XOFF.
+    // Once the byte behind the XOFF has been read, the port has acted on the XOFF.
     device.write_all(&[XOFF, b'.']).await?;
     port.read_u8().await?;
-    match timeout(Duration::from_millis(100), port.write(b"wait")).await {
-        Ok(written) => println!("flow control: after XOFF, {} bytes were queued", written?),
-        Err(_) => println!("flow control: after XOFF, a write waited and was timed out"),
+    let mut sending = Box::pin(async { port.write_all(b"more").await.and(port.drain().await) });
+    match timeout(Duration::from_millis(100), &mut sending).await {
+        Ok(sent) => return sent.and(Err(io::Error::other("XOFF did not hold the output"))),
+        Err(_) => println!("flow control: after XOFF, sending waited and was timed out"),
     }
     device.write_all(&[XON]).await?;
-    port.write_all(b"more").await?;
+    sending.await?;
     device.read_exact(&mut word).await?;
     println!("flow control: after XON, the device read \"{}\"", word.escape_ascii());
 
     port.drain().await?;
     println!("drain: done, with {} bytes queued", port.output_queued()?);
 
-    drop(device);
+    drop((device, cable));
     match port.read(&mut word).await {
         Ok(count) => println!("hang-up: a read still gave {count} bytes"),
         Err(error) => println!("hang-up: {:?}: {error}", error.kind()),

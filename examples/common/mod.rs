@@ -11,7 +11,7 @@ use std::time::Duration;
 use stopbit::{Builder, SerialPort, Settings};
 use tracing::Level;
 
-/// Options for a port that the user has named.
+/// Options for a port that the user has named, which may be a URL such as `rfc2217://host:2217`.
 pub fn options(settings: Settings) -> Builder {
     let mut options = SerialPort::builder();
     options.settings(settings);
