@@ -68,6 +68,8 @@ impl Link {
     }
 
     pub(super) fn begin(&self, port: SerialPort) {
+        // A hang-up is a gap here, and never the end.
+        port.set_eof_on_hang_up(false);
         let port = Arc::new(port);
         let watched = port.clone();
         let hang_up = Box::pin(async move { watched.disconnected().await });

@@ -23,9 +23,9 @@
 //!
 //! # #[tokio::main(flavor = "current_thread")]
 //! # async fn main() -> io::Result<()> {
-//! # let device = stopbit::Pty::new()?;
-//! # let path = device.path();
-//! # device.write_all(b"21.5").await?;
+//! # let cable = stopbit::sim::Cable::new();
+//! # let (path, device) = (cable.a().path(), SerialPort::open(cable.b().path(), 115_200).await?);
+//! # tokio::spawn(async move { device.read(&mut [0]).await?; device.write_all(b"21.5").await?; std::future::pending::<io::Result<()>>().await });
 //! // A path, or USB ids such as "usb:0403:6001".
 //! let mut reconnector = Reconnector::new(path, SerialPort::builder().baud_rate(115_200));
 //! let reading = loop {

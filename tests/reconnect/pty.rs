@@ -1,9 +1,5 @@
 //! The reconnector and its port, on ptys that come and go behind a link.
 
-#![cfg(target_os = "linux")]
-
-mod common;
-
 use std::fs::{self, Permissions};
 use std::io::{self, ErrorKind};
 use std::os::unix::fs::PermissionsExt;
@@ -13,8 +9,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::task::Poll;
 
-use common::socket::Socket;
-use common::*;
+use crate::common::socket::Socket;
+use crate::common::*;
 use futures_util::FutureExt;
 use stopbit::discovery::{Selector, UsbSelector};
 use stopbit::reconnect::{ReconnectingPort, Reconnector};
