@@ -1,0 +1,102 @@
+//! A user's program: the main job of each feature. It prints the name of each one that it has done.
+
+use std::error::Error;
+
+use stopbit::{Pty, SerialPort};
+use tokio::io::AsyncReadExt;
+
+type Outcome = Result<(), Box<dyn Error>>;
+
+async fn carries(from: &SerialPort, to: &mut (impl AsyncReadExt + Unpin)) -> Outcome {
+    from.write_all(b"hello").await?;
+    let mut received = [0; 5];
+    to.read_exact(&mut received).await?;
+    assert_eq!(&received, b"hello");
+    Ok(())
+}
+
+async fn default() -> Outcome {
+    let mut device = Pty::new()?;
+    carries(&SerialPort::open(device.path(), 9600).await?, &mut device).await
+}
+
+#[cfg(feature = "blocking")]
+async fn blocking() -> Outcome {
+    let device = Pty::new()?;
+    let path = device.path().to_owned();
+    let port = std::thread::spawn(move || {
+        let mut port = stopbit::blocking::SerialPort::open(path, 9600)?;
+        std::io::Write::write_all(&mut port, b"!").map(|()| port)
+    });
+    let _port = port.join().unwrap()?;
+    assert_eq!({ device }.read_u8().await?, b'!');
+    Ok(())
+}
+
+#[cfg(feature = "codec")]
+async fn codec() -> Outcome {
+    use tokio_util::codec::Decoder;
+
+    let line = stopbit::codec::LineCodec::new().decode(&mut "OK\r\n".into())?;
+    assert_eq!(line, Some(Ok("OK".into())));
+    Ok(())
+}
+
+#[cfg(feature = "discovery")]
+async fn discovery() -> Outcome {
+    for port in stopbit::discovery::list().await? {
+        assert!(port.path.exists());
+    }
+    let absent: stopbit::discovery::Selector = "ffff:ffff:none".parse()?;
+    assert_eq!(absent.find().await.unwrap_err().kind(), std::io::ErrorKind::NotFound);
+    Ok(())
+}
+
+#[cfg(feature = "net")]
+async fn net() -> Outcome {
+    let server = tokio::net::TcpListener::bind("127.0.0.1:0").await?;
+    let url = format!("tcp://{}", server.local_addr()?);
+    let port = SerialPort::builder().allow_network(true).open(url).await?;
+    carries(&port, &mut server.accept().await?.0).await
+}
+
+#[cfg(feature = "reconnect")]
+async fn reconnect() -> Outcome {
+    let mut device = Pty::new()?;
+    let mut reconnector =
+        stopbit::reconnect::Reconnector::new(device.path(), &SerialPort::builder());
+    carries(&reconnector.connect().await?, &mut device).await
+}
+
+#[cfg(feature = "serde")]
+async fn serde() -> Outcome {
+    let settings: stopbit::Settings =
+        serde_json::from_str(r#"{ "baud_rate": 300, "parity": "E" }"#)?;
+    assert_eq!(settings.to_string(), "300 8E1");
+    Ok(())
+}
+
+#[cfg(feature = "sim")]
+async fn sim() -> Outcome {
+    let cable = stopbit::sim::Cable::new();
+    let near = SerialPort::open(cable.a().path(), 9600).await?;
+    carries(&near, &mut SerialPort::open(cable.b().path(), 9600).await?).await
+}
+
+#[tokio::main(flavor = "current_thread")]
+async fn main() -> Outcome {
+    macro_rules! run {
+        ($($feature:literal $job:ident),*) => {$(
+            #[cfg(feature = $feature)]
+            {
+                $job().await?;
+                println!($feature);
+            }
+        )*};
+    }
+    default().await?;
+    println!("default");
+    run!("blocking" blocking, "codec" codec, "discovery" discovery, "net" net);
+    run!("reconnect" reconnect, "serde" serde, "sim" sim);
+    Ok(())
+}
