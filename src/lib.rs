@@ -81,6 +81,7 @@ pub use self::value::*;
 /// The manual's code is compiled and run as tests.
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
+#[cfg_attr(feature = "blocking", doc = include_str!("../docs/migrating.md"))]
 #[cfg_attr(feature = "net", doc = include_str!("../docs/network.md"))]
 #[doc = include_str!("../docs/testing.md")]
 struct Manual;
