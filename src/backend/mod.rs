@@ -239,6 +239,7 @@ impl From<io::Error> for Stop {
 
 /// How far the output has got.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(not(unix), allow(dead_code))]
 pub(crate) enum Output {
     /// The last stop bit has left, as far as that can be known or worked out.
     Sent,

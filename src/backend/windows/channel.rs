@@ -17,6 +17,9 @@ use crate::{Error, Event};
 
 const WAITS: [Wait; 4] = [Wait::Read, Wait::Write, Wait::Output, Wait::HangUp];
 
+/// How many calls a port gets in a row. One whose operations all end at once must not starve others.
+const TURN: usize = 32;
+
 pub(super) struct Channel {
     pub(super) key: usize,
     system: Arc<dyn System>,
@@ -165,6 +168,7 @@ impl Channel {
     pub(super) fn serve(&self, mut done: Option<Done>) -> Option<Instant> {
         let mut state = lock(&self.state);
         state.posted &= done.is_some();
+        let mut turns = 0..TURN;
         loop {
             let now = Instant::now();
             if let Some(done) = done.take() {
@@ -172,7 +176,8 @@ impl Channel {
             }
             // Those who still wait after a probe ask for the next, so an unwatched port has none.
             let probing = state.machine.probes(now);
-            let command = state.machine.command(now);
+            let yields = turns.next().is_none();
+            let command = if yields { None } else { state.machine.command(now) };
             let due = state.machine.advance(now);
             let woken = WAITS.map(|wait| {
                 let over = probing || state.is_over(wait);
@@ -181,19 +186,22 @@ impl Channel {
             drop(state);
             woken.into_iter().flatten().for_each(Waker::wake);
             let Some(command) = command else {
+                if yields {
+                    self.post(lock(&self.state));
+                }
                 self.changed.notify_all();
                 return due;
             };
-            let failed = self.call(|handle| {
+            let ended = self.call(|handle| {
                 Ok(match command {
-                    Command::Start(op, buffer) => handle.start(op, buffer).err(),
+                    Command::Start(op, buffer) => handle.start(op, buffer),
                     Command::Cancel(op) => {
                         handle.cancel(op);
                         None
                     }
                 })
             });
-            done = failed.ok().flatten();
+            done = ended.ok().flatten();
             state = lock(&self.state);
         }
     }

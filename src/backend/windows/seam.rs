@@ -162,8 +162,8 @@ pub(super) enum Order {
 
 /// An open port. Dropping it closes it, which may block, as may all but `start` and `cancel`.
 pub(super) trait Handle: Send + Sync {
-    /// Starts `op`. Either its packet comes later, or it has failed already and none does.
-    fn start(&self, op: Op, buffer: Vec<u8>) -> Result<(), Done>;
+    /// Starts `op`. Either its packet comes later, or it has ended already and none does.
+    fn start(&self, op: Op, buffer: Vec<u8>) -> Option<Done>;
 
     /// Asks for `op` to end soon. Its packet still comes, and may tell of success.
     fn cancel(&self, op: Op);

@@ -4,13 +4,18 @@ use std::cell::UnsafeCell;
 use std::collections::BTreeMap;
 use std::ffi::c_void;
 use std::io;
+use std::mem::offset_of;
 use std::os::windows::io::{AsRawHandle, HandleOrNull, OwnedHandle};
 use std::path::Path;
 use std::ptr::{null, null_mut};
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use windows_sys::Win32::Foundation::{HANDLE, INVALID_HANDLE_VALUE};
+use windows_sys::Win32::Foundation::{
+    HANDLE, INVALID_HANDLE_VALUE, NTSTATUS, RtlNtStatusToDosError, STATUS_PENDING,
+};
+use windows_sys::Win32::Storage::FileSystem::SetFileCompletionNotificationModes;
 use windows_sys::Win32::System::IO::{
     CreateIoCompletionPort, GetQueuedCompletionStatus, OVERLAPPED, PostQueuedCompletionStatus,
 };
@@ -18,6 +23,7 @@ use windows_sys::Win32::System::Threading::{
     CREATE_WAITABLE_TIMER_HIGH_RESOLUTION, CreateWaitableTimerExW, INFINITE,
     RegisterWaitForSingleObject, SetWaitableTimer, TIMER_ALL_ACCESS, WT_EXECUTEINWAITTHREAD,
 };
+use windows_sys::Win32::System::WindowsProgramming::FILE_SKIP_COMPLETION_PORT_ON_SUCCESS;
 
 use super::super::seam::{Answer, Code, Done, Handle, Op, Packet, System};
 use super::handle::ComHandle;
@@ -38,8 +44,8 @@ pub(super) unsafe fn own(handle: HANDLE) -> Answer<OwnedHandle> {
 }
 
 /// One kind of operation on one handle.
-#[derive(Default)]
 pub(super) struct Slot {
+    key: usize,
     overlapped: UnsafeCell<OVERLAPPED>,
 }
 
@@ -50,8 +56,23 @@ unsafe impl Send for Slot {}
 unsafe impl Sync for Slot {}
 
 impl Slot {
+    pub(super) fn new(key: usize) -> Arc<Self> {
+        Arc::new(Self { key, overlapped: UnsafeCell::default() })
+    }
+
     pub(super) fn address(&self) -> *mut OVERLAPPED {
         self.overlapped.get()
+    }
+
+    /// The status, and then the count, which the system writes in the opposite order.
+    fn outcome(&self) -> (NTSTATUS, usize) {
+        let word = |offset| {
+            // SAFETY: there is an aligned word there, which only the system may be writing.
+            unsafe { AtomicUsize::from_ptr(self.address().wrapping_byte_add(offset).cast()) }
+                .load(Ordering::Acquire)
+        };
+        let status = word(offset_of!(OVERLAPPED, Internal)) as NTSTATUS;
+        (status, word(offset_of!(OVERLAPPED, InternalHigh)))
     }
 }
 
@@ -71,31 +92,41 @@ impl Flights {
         op: Op,
         mut buffer: Vec<u8>,
         call: impl FnOnce(*mut u8, u32, *mut OVERLAPPED) -> Answer<()>,
-    ) -> Result<(), Done> {
+    ) -> Option<Done> {
         let (address, mut flights) = (slot.address(), lock(&self.0));
         if flights.contains_key(&address.addr()) {
-            return Err(Done { op, buffer, count: 0, error: Some(Code::BUSY) });
+            return Some(Done { op, buffer, count: 0, error: Some(Code::BUSY) });
         }
         let (start, length) = (buffer.as_mut_ptr(), buffer.len().try_into().unwrap_or(u32::MAX));
+        let pending = OVERLAPPED { Internal: STATUS_PENDING as usize, ..Default::default() };
         // SAFETY: no operation is using the slot, and the lock keeps others from starting one.
-        unsafe { address.write(OVERLAPPED::default()) };
+        unsafe { address.write(pending) };
         flights.insert(address.addr(), (slot.clone(), op, buffer));
         // Only the reactor's thread takes this lock, so it can be held while the driver works.
-        match call(start, length, address) {
-            Ok(()) | Err(Code::IO_PENDING) => Ok(()),
-            // SAFETY: the operation is not pending, so the system has finished with the slot.
-            Err(_) if is_warning(unsafe { (*address).Internal }) => Ok(()),
-            Err(code) => {
-                let buffer = flights.remove(&address.addr()).map(|flight| flight.2);
-                Err(Done { op, buffer: buffer.unwrap_or_default(), count: 0, error: Some(code) })
-            }
-        }
+        let error = match call(start, length, address) {
+            Err(Code::IO_PENDING) => return None,
+            result => result.err(),
+        };
+        let (_, op, buffer) = flights.remove(&address.addr())?;
+        let count = if error.is_none() { slot.outcome().1 } else { 0 };
+        Some(Done { op, buffer, count, error })
     }
-}
 
-/// Win32 reports an NTSTATUS of this severity as a failure, and yet a packet is queued for it.
-fn is_warning(status: usize) -> bool {
-    status as u32 >> 30 == 2
+    /// Ends the operation at `address`, if it is ours and has ended.
+    ///
+    /// The OVERLAPPED is believed, and not the packet. A call that ends at once with a warning
+    /// also queues one, as does a careless driver, and the slot may be in use again by then.
+    fn finish(&self, address: *mut OVERLAPPED) -> Option<Packet> {
+        let mut flights = lock(&self.0);
+        let (status, count) = flights.get(&address.addr())?.0.outcome();
+        if status == STATUS_PENDING {
+            return None;
+        }
+        let (slot, op, buffer) = flights.remove(&address.addr())?;
+        // SAFETY: it only translates a number.
+        let error = (status < 0).then(|| Code(unsafe { RtlNtStatusToDosError(status) }));
+        Some(Packet::Done(slot.key, Done { op, buffer, count, error }))
+    }
 }
 
 /// It is never dropped, since the alarm's callback uses the port.
@@ -144,32 +175,31 @@ fn post(port: HANDLE, key: usize) {
 
 impl System for &'static CompletionPort {
     fn open(&self, path: &Path, key: usize) -> Answer<Box<dyn Handle>> {
-        let handle = ComHandle::open(path, self.flights.clone())?;
+        let handle = ComHandle::open(path, key, self.flights.clone())?;
         // SAFETY: both handles are open. What is returned is the port that was passed.
-        match unsafe { CreateIoCompletionPort(handle.raw(), self.port.as_raw_handle(), key, 0) } {
-            port if port.is_null() => Err(last_error()),
-            _ => Ok(Box::new(handle)),
-        }
+        let port =
+            unsafe { CreateIoCompletionPort(handle.raw(), self.port.as_raw_handle(), key, 0) };
+        check((!port.is_null()).into())?;
+        // An operation that succeeds at once then needs no trip through the port.
+        let skip = FILE_SKIP_COMPLETION_PORT_ON_SUCCESS as u8;
+        // SAFETY: the handle is open.
+        check(unsafe { SetFileCompletionNotificationModes(handle.raw(), skip) })?;
+        Ok(Box::new(handle))
     }
 
     fn wait(&self) -> Packet {
         loop {
-            let (port, mut count, mut key, mut address) =
-                (self.port.as_raw_handle(), 0, 0, null_mut());
+            let (mut count, mut key, mut address) = (0, 0, null_mut());
+            let port = self.port.as_raw_handle();
             // SAFETY: the three pointers are to locals.
-            let result = check(unsafe {
+            let taken = check(unsafe {
                 GetQueuedCompletionStatus(port, &mut count, &mut key, &mut address, INFINITE)
             });
-            let flight = lock(&self.flights.0).remove(&address.addr());
-            match (flight, result) {
-                (Some((_, op, buffer)), _) => {
-                    let (count, error) = (count as usize, result.err());
-                    return Packet::Done(key, Done { op, buffer, count, error });
-                }
-                (None, Ok(())) if key == ALARM => return Packet::Alarm,
-                (None, Ok(())) if address.is_null() => return Packet::Posted(key),
-                // Someone else's operation on a handle that they borrowed.
-                (None, _) => {}
+            if address.is_null() && taken.is_ok() {
+                return if key == ALARM { Packet::Alarm } else { Packet::Posted(key) };
+            }
+            if let Some(packet) = self.flights.finish(address) {
+                return packet;
             }
         }
     }

@@ -44,14 +44,14 @@ pub(super) struct ComHandle {
 }
 
 impl ComHandle {
-    pub(super) fn open(path: &Path, flights: Arc<Flights>) -> Answer<Self> {
+    pub(super) fn open(path: &Path, key: usize, flights: Arc<Flights>) -> Answer<Self> {
         let mut options = OpenOptions::new();
         options.read(true).write(true).share_mode(0).custom_flags(FILE_FLAG_OVERLAPPED);
         // If the path is a pipe's, its server may not act as this program.
         options.security_qos_flags(SECURITY_ANONYMOUS);
         let code = |error: std::io::Error| error.raw_os_error().map(|code| Code(code as u32));
         let file = options.open(path).map_err(|error| code(error).unwrap_or(Code::INVALID_NAME))?;
-        Ok(Self { file, slots: Default::default(), flights })
+        Ok(Self { file, slots: Op::ALL.map(|_| Slot::new(key)), flights })
     }
 
     /// Makes a request that has no function of its own, and waits for the answer.
@@ -121,7 +121,7 @@ impl ComHandle {
 }
 
 impl Handle for ComHandle {
-    fn start(&self, op: Op, buffer: Vec<u8>) -> Result<(), Done> {
+    fn start(&self, op: Op, buffer: Vec<u8>) -> Option<Done> {
         let (handle, none) = (self.raw(), null_mut());
         self.flights.start(&self.slots[op as usize], op, buffer, |buffer, length, overlapped| {
             let (code, from_length, to_length) = match op {

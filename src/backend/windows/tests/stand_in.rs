@@ -18,6 +18,8 @@ pub(super) const HUNG: Duration = Duration::from_secs(30);
 
 #[derive(Default)]
 pub(super) struct Script {
+    /// What can end in the call that starts it does, with no packet.
+    pub(super) ends_at_once: bool,
     /// CTS is low.
     pub(super) stalled: bool,
     /// A write ends after this many bytes, with this error.
@@ -353,7 +355,7 @@ impl System for StandIn {
 struct Open(StandIn);
 
 impl Handle for Open {
-    fn start(&self, op: Op, buffer: Vec<u8>) -> Result<(), Done> {
+    fn start(&self, op: Op, buffer: Vec<u8>) -> Option<Done> {
         self.0.with(|driver| {
             assert!(!driver.has(op), "a second {op:?} was started");
             driver.started[op as usize] += 1;
@@ -362,9 +364,16 @@ impl Handle for Open {
                 if op == Op::Status { driver.script.failure } else { driver.admit().err() };
             match failure.or(refusal) {
                 None => driver.pending[op as usize] = Some((buffer, 0)),
-                error => return Err(Done { op, buffer, count: 0, error }),
+                error => return Some(Done { op, buffer, count: 0, error }),
             }
-            Ok(())
+            driver.work();
+            if driver.has(op) || !driver.script.ends_at_once {
+                return None;
+            }
+            match driver.packets.pop_back() {
+                Some(Packet::Done(_, done)) => Some(done),
+                other => panic!("{other:?} is not the end of {op:?}"),
+            }
         })
     }
 

@@ -1,5 +1,6 @@
 //! Reads, writes, drains and discards.
 
+use std::task::{Context, Wake};
 use std::time::{Duration, Instant};
 
 use super::super::input::READ_AHEAD;
@@ -43,6 +44,35 @@ async fn a_read_that_is_aborted_or_times_out_keeps_its_bytes_and_is_no_hang_up()
             });
         }
         assert_eq!(take(&port, 1).await, b"x");
+    }
+}
+
+#[tokio::test]
+async fn operations_that_end_at_once_move_every_byte_and_do_not_starve_the_clock() {
+    let ((bench, port), bytes) = (Bench::with_port().await, pattern(9000));
+    bench.with(|driver| {
+        (driver.script.ends_at_once, driver.script.short_writes) = (true, Some((1, None)));
+        driver.script.starved = true;
+    });
+    port.write_all(&bytes).await.unwrap();
+    let (mut timer, now) = (bench.ports.reactor.timer(), Instant::now());
+    let mut expiry = pin!(std::future::poll_fn(|cx| timer.poll_until(cx, now)));
+    let (noted, seen) = std::sync::mpsc::channel();
+    let waker = Arc::new(NoteSent(bench.stand_in.clone(), noted)).into();
+    assert!(expiry.as_mut().poll(&mut Context::from_waker(&waker)).is_pending());
+    bench.with(|driver| driver.script.starved = false);
+    assert!(seen.recv_timeout(HUNG).unwrap() < bytes.len());
+    bench.until(|driver| driver.sent == bytes);
+    bench.with(|driver| driver.receive(&bytes));
+    assert!(take(&port, bytes.len()).await == bytes);
+}
+
+/// Tells how much had been sent when it was woken.
+struct NoteSent(StandIn, std::sync::mpsc::Sender<usize>);
+
+impl Wake for NoteSent {
+    fn wake(self: Arc<Self>) {
+        self.1.send(self.0.with(|driver| driver.sent.len())).unwrap();
     }
 }
 
