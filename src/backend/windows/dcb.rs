@@ -130,7 +130,16 @@ impl Dcb {
             eof_char: 0,
             event_char: 0,
         };
-        dcb.with_outputs(outputs)
+        dcb.with_outputs(outputs).settable()
+    }
+
+    /// SetCommState fails if START and STOP are the same, even with no use for them, and a driver
+    /// that has never been told of them may report two zeros.
+    pub(super) fn settable(self) -> Self {
+        match self.xon_char == self.xoff_char {
+            true => Self { xon_char: 0x11, xoff_char: 0x13, ..self },
+            false => self,
+        }
     }
 
     fn has(&self, flag: u32) -> bool {
@@ -191,7 +200,9 @@ impl Dcb {
             (false, true) => XonXoff::Input,
             (true, true) => XonXoff::Both,
         };
-        (got.start_char, got.stop_char) = (self.xon_char, self.xoff_char);
+        if got.xon_xoff != XonXoff::Off {
+            (got.start_char, got.stop_char) = (self.xon_char, self.xoff_char);
+        }
         got.hang_up_on_close = asked.hang_up_on_close.or(Some(true));
         if wire {
             let size = SIZES.get(usize::from(self.byte_size.wrapping_sub(5)));

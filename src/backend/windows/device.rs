@@ -54,7 +54,7 @@ impl Device {
     pub(super) fn new(path: PathBuf, channel: Arc<Channel>) -> Answer<Self> {
         // Under the last user's fAbortOnError, one line error fails every call but this one.
         let _ = channel.call(|handle| handle.status());
-        let dcb = channel.call(|handle| handle.state())?;
+        let dcb = channel.call(|handle| handle.state())?.settable();
         let wire = !channel.call(|handle| handle.modem_status()).is_err_and(Code::is_refusal);
         let mode = Mode {
             settings: dcb.settings(&Settings::default(), wire),

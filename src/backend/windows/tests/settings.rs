@@ -148,3 +148,17 @@ async fn turning_xon_xoff_off_ends_a_pause() {
     configure(&port, "1000000").await.unwrap();
     bench.until(|driver| driver.sent == b"held");
 }
+
+#[tokio::test]
+async fn start_and_stop_characters_matter_only_when_they_are_used() {
+    let bench = Bench::new();
+    bench.with(|driver| {
+        (driver.dcb.xon_char, driver.dcb.xoff_char) = (0, 0);
+        driver.script.adjusts = Some(|dcb| (dcb.xon_char, dcb.xoff_char) = (0, 0));
+    });
+    let port = bench.open_with(|options| options.restore_on_close = true).await.unwrap();
+    configure(&port, "300 start=0x05 stop=0x05").await.unwrap();
+    fails(configure(&port, "300 ixon").await, ErrorKind::Unsupported, "start_char");
+    soon(port.close()).await.unwrap();
+    assert_eq!(bench.with(|driver| driver.dcb.baud_rate), 1200);
+}

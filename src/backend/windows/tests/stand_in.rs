@@ -206,6 +206,9 @@ impl Driver {
     }
 
     fn set_state(&mut self, mut dcb: Dcb) -> Answer<()> {
+        if dcb.xon_char == dcb.xoff_char {
+            return Err(Code::INVALID_PARAMETER);
+        }
         // The speed is a request of its own, and stays when a later one is refused.
         self.dcb.baud_rate = dcb.baud_rate;
         let replaces = self.escape != 0 && dcb.flags & dcb::ERROR_CHAR != 0;
