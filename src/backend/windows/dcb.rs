@@ -29,7 +29,7 @@ const DTR_ENABLE: u32 = 1 << 4;
 const DTR_HANDSHAKE: u32 = 2 << 4;
 const DSR_SENSITIVITY: u32 = 1 << 6;
 const CONTINUE_ON_XOFF: u32 = 1 << 7;
-const OUT_X: u32 = 1 << 8;
+pub(super) const OUT_X: u32 = 1 << 8;
 const IN_X: u32 = 1 << 9;
 pub(super) const ERROR_CHAR: u32 = 1 << 10;
 pub(super) const DROP_NULLS: u32 = 1 << 11;
@@ -142,7 +142,7 @@ impl Dcb {
         }
     }
 
-    fn has(&self, flag: u32) -> bool {
+    pub(super) fn has(&self, flag: u32) -> bool {
         self.flags & flag != 0
     }
 

@@ -8,14 +8,14 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use super::channel::{Channel, gone};
-use super::dcb::{self, Dcb, Outputs};
+use super::dcb::{self, Dcb, OUT_X, Outputs};
 use super::machine::{LAST_WORDS, Machine};
 use super::output::DEVICE_BUFFER;
 use super::pulses::Pulses;
 use super::received::ESCAPE;
 use super::seam::{Answer, Code, Handle, Order, Status};
 use crate::worker::lock;
-use crate::{Error, Settings, XonXoff};
+use crate::{Error, Settings};
 
 /// How long a driver is given to end an operation that it has been asked to.
 pub(super) const PATIENCE: Duration = Duration::from_secs(2);
@@ -43,10 +43,6 @@ pub(super) struct Mode {
     pub(super) escaping: bool,
     pub(super) hung_up: bool,
     pub(super) in_break: bool,
-}
-
-pub(super) fn is_paused_by_xoff(settings: &Settings) -> bool {
-    matches!(settings.xon_xoff, XonXoff::Output | XonXoff::Both)
 }
 
 impl Device {
@@ -154,12 +150,7 @@ impl Device {
         // SetCommState is several requests, and one that fails leaves those before it in force.
         let settings = stored.inspect_err(|_| drop(self.store(&before.settings, before.dcb)))?;
         self.time_by(&settings);
-        // No START can end a pause any more.
-        let stranded = is_paused_by_xoff(&before.settings) && !is_paused_by_xoff(&settings);
         self.note(|mode| (mode.settings, mode.dcb, mode.outputs) = (settings, dcb, outputs));
-        if stranded && !self.channel.look(|machine| machine.output.suspended) {
-            self.suggest(Order::Paused(false))?;
-        }
         Ok(())
     }
 
@@ -184,7 +175,16 @@ impl Device {
                 _ => error,
             }
         };
-        self.order(Order::State(dcb)).map_err(refusal(format!("the driver refused {settings}")))?;
+        // No START could end a pause after this. Microsoft's driver would end it, but by sending one.
+        let ends_pause = self.mode().dcb.has(OUT_X) && !dcb.has(OUT_X);
+        if ends_pause {
+            self.suggest(Order::Paused(false))?;
+        }
+        let set = self.order(Order::State(dcb));
+        if ends_pause && self.channel.look(|machine| machine.output.suspended) {
+            self.suggest(Order::Paused(true))?;
+        }
+        set.map_err(refusal(format!("the driver refused {settings}")))?;
         if escaping {
             self.escape(Some(settings)).map_err(refusal(format!(
                 "the driver cannot tell where errors and breaks fall in the input, as {settings} needs"
@@ -212,12 +212,12 @@ impl Device {
 
     /// Lets moving output finish before settings change under it. Gives up on a stalled line.
     pub(super) fn settle(&self) {
-        let settings = self.mode().settings;
+        let Mode { settings, dcb, .. } = self.mode();
         let left = || {
             let in_driver = self.probe().map_or(0, |status| status.output);
             (self.channel.look(|machine| machine.output.queued()), in_driver)
         };
-        let can_stall = settings.rts_cts || is_paused_by_xoff(&settings) || !self.wire;
+        let can_stall = settings.rts_cts || dcb.has(OUT_X) || !self.wire;
         let mut before = None;
         while !self.channel.look(|machine| machine.output.is_sent()) {
             let now = left();

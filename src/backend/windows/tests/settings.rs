@@ -140,13 +140,17 @@ async fn a_driver_that_cannot_place_errors_refuses_to_report_them() {
 }
 
 #[tokio::test]
-async fn turning_xon_xoff_off_ends_a_pause() {
+async fn turning_xon_xoff_off_ends_a_pause_but_no_suspension_and_sends_nothing() {
     let bench = Bench::new();
     let port = bench.open("1000000 ixon").await.unwrap();
     bench.with(|driver| driver.paused = true);
     port.write_all(b"held").await.unwrap();
     configure(&port, "1000000").await.unwrap();
     bench.until(|driver| driver.sent == b"held");
+    configure(&port, "1000000 ixon").await.unwrap();
+    soon(port.flow(crate::Action::SuspendOutput)).await.unwrap();
+    configure(&port, "1000000").await.unwrap();
+    assert!(bench.with(|driver| driver.paused && driver.sent == b"held"));
 }
 
 #[tokio::test]

@@ -217,6 +217,10 @@ impl Driver {
         }
         dcb.flags &= !dcb::CHECK_PARITY;
         self.script.adjusts.inspect(|adjust| adjust(&mut dcb));
+        if self.paused && self.dcb.has(dcb::OUT_X) && !dcb.has(dcb::OUT_X) {
+            self.paused = false;
+            self.sent.push(dcb.xon_char);
+        }
         self.dcb = dcb;
         let outputs = dcb.outputs();
         self.drive(Some(outputs.dtr), Some(outputs.rts && !outputs.toggle));
