@@ -124,7 +124,9 @@ impl Device {
         self.check_wire("modem lines")?;
         let mode = self.mode();
         let outputs = Outputs { dtr: false, rts: false, ..mode.outputs };
-        self.order(Order::State(mode.dcb.without_rts_handshake().with_outputs(outputs)))?;
+        let dcb = mode.dcb.without_rts_handshake().with_outputs(outputs);
+        self.order(Order::State(dcb))?;
+        self.drive(dcb)?;
         self.note_outputs(|now| *now = outputs);
         self.note(|mode| mode.hung_up = true);
         Ok(())

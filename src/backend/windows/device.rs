@@ -151,7 +151,17 @@ impl Device {
         let settings = stored.inspect_err(|_| drop(self.store(&before.settings, before.dcb)))?;
         self.time_by(&settings);
         self.note(|mode| (mode.settings, mode.dcb, mode.outputs) = (settings, dcb, outputs));
-        Ok(())
+        if outputs != before.outputs { self.drive(dcb) } else { Ok(()) }
+    }
+
+    /// Sets the levels in `dcb` outright. A driver acts only on what differs from its last block,
+    /// which does not follow lines that have been set since.
+    pub(super) fn drive(&self, dcb: Dcb) -> io::Result<()> {
+        let outputs = dcb.outputs();
+        if !(outputs.toggle || dcb.rts_handshake()) {
+            self.suggest(Order::Rts(outputs.rts))?;
+        }
+        self.suggest(Order::Dtr(outputs.dtr))
     }
 
     /// Has output timed by `settings`, if they matter.

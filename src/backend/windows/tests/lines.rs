@@ -57,6 +57,10 @@ async fn hanging_up_lowers_both_lines_until_a_speed_is_set() {
         assert_eq!(state(), (0, (false, false)));
         soon(port.set_baud_rate(300)).await.unwrap();
         assert_eq!(state(), (300, (true, true)));
+        soon(port.hang_up()).await.unwrap();
+        soon(port.set_dtr(true)).await.unwrap();
+        soon(port.hang_up()).await.unwrap();
+        assert_eq!(state(), (0, (false, false)));
     }
 }
 

@@ -8,7 +8,7 @@ use std::path::Path;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
-use super::super::dcb::{self, Dcb};
+use super::super::dcb::{self, Dcb, Outputs};
 use super::super::seam::{Answer, Code, Done, Handle, LINE_EVENTS, LINE_LEVELS, Op, Order, Packet};
 use super::super::seam::{Status, System};
 use crate::worker::lock;
@@ -221,9 +221,10 @@ impl Driver {
             self.paused = false;
             self.sent.push(dcb.xon_char);
         }
-        self.dcb = dcb;
-        let outputs = dcb.outputs();
-        self.drive(Some(outputs.dtr), Some(outputs.rts && !outputs.toggle));
+        let (before, now) = (std::mem::replace(&mut self.dcb, dcb).outputs(), dcb.outputs());
+        let rts = |outputs: Outputs| outputs.rts && !outputs.toggle;
+        let changed = |before, now| (before != now).then_some(now);
+        self.drive(changed(before.dtr, now.dtr), changed(rts(before), rts(now)));
         Ok(())
     }
 
@@ -330,6 +331,8 @@ impl System for StandIn {
                 return Err(Code::ACCESS_DENIED);
             }
             (driver.key, driver.opens) = (Some(key), driver.opens + 1);
+            let outputs = driver.dcb.outputs();
+            driver.drive(Some(outputs.dtr), Some(outputs.rts && !outputs.toggle));
             Ok(Box::new(Open(self.clone())) as _)
         })
     }
