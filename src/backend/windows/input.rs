@@ -14,6 +14,16 @@ use super::seam::{Code, Done};
 /// How much is read ahead. Beyond it input stays with the driver, whose flow control then works.
 pub(super) const READ_AHEAD: usize = 16 * 1024;
 
+/// What a buffer holds before a read.
+const UNWRITTEN: u8 = 0xa7;
+
+/// Whether a read counted bytes that it did not bring. When one fails, Windows passes on the
+/// driver's count, but copies nothing out of a buffer of its own.
+pub(super) fn lost_its_bytes(done: &Done) -> bool {
+    let untouched = || done.buffer[..done.count].iter().all(|&byte| byte == UNWRITTEN);
+    done.error.is_some() && done.count > 0 && untouched()
+}
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 enum Step {
     #[default]
@@ -103,7 +113,8 @@ impl Input {
         };
         self.step = if count == 0 { Step::Waiting } else { Step::Fetching };
         self.dry &= count == 0;
-        self.buffer.resize(if blind { READ_AHEAD } else { count.clamp(1, READ_AHEAD) }, 0);
+        self.buffer.clear();
+        self.buffer.resize(if blind { READ_AHEAD } else { count.clamp(1, READ_AHEAD) }, UNWRITTEN);
         Some(mem::take(&mut self.buffer))
     }
 

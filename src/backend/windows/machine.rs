@@ -3,7 +3,7 @@
 use std::mem;
 use std::time::{Duration, Instant};
 
-use super::input::Input;
+use super::input::{Input, lost_its_bytes};
 use super::output::Output;
 use super::retry::Retry;
 use super::seam::{Code, Done, Op, Status, words};
@@ -203,6 +203,13 @@ impl Machine {
             _ if self.gone().is_some() => Ok(()),
             Op::Read => {
                 self.counters.received = self.counters.received.wrapping_add(done.count as u32);
+                if lost_its_bytes(&done) {
+                    done.count = 0;
+                    self.count_errors(Status {
+                        errors: Status::QUEUE_OVERRUN,
+                        ..Status::default()
+                    });
+                }
                 self.input.done(done, cancelled, now)
             }
             Op::Write => {

@@ -139,6 +139,12 @@ impl Driver {
         }
     }
 
+    /// Fails the pending read with a count of one, and its buffer as it was.
+    pub(super) fn fail_read_uncopied(&mut self) {
+        self.pending[Op::Read as usize].as_mut().unwrap().1 = 1;
+        self.end(Op::Read, Some(Code::OPERATION_ABORTED));
+    }
+
     fn status(&mut self) -> Status {
         let write = self.pending[Op::Write as usize].as_ref();
         let output = write.map_or(0, |(buffer, moved)| buffer.len() - moved);

@@ -238,3 +238,14 @@ async fn flow_works_on_a_driver_that_knows_none_of_it() {
     soon(port.flow(Action::ResumeOutput)).await.unwrap();
     bench.until(|driver| driver.sent == b"\x13data");
 }
+
+#[tokio::test]
+async fn a_failed_read_invents_no_byte_and_its_loss_is_counted() {
+    let (bench, port) = Bench::with_port().await;
+    bench.with(|driver| {
+        driver.fail_read_uncopied();
+        driver.receive(b"x");
+    });
+    assert_eq!(take(&port, 1).await, b"x");
+    assert_eq!(soon(port.counters()).await.unwrap().buffer_overruns, 1);
+}
