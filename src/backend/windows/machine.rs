@@ -217,7 +217,7 @@ impl Machine {
                 self.output.done(done, now)
             }
             Op::Status | Op::Urgent | Op::Events => {
-                let answer = error.map_or(Ok(&done.buffer[..]), Err);
+                let answer = error.map_or(Ok(&done.buffer[..done.count]), Err);
                 let result = self.answered(op, answer, cancelled, now);
                 self.scraps[op as usize] = done.buffer;
                 result
@@ -238,7 +238,7 @@ impl Machine {
         match (op, answer) {
             _ if cancelled => {}
             (Op::Urgent, _) => self.output.urgent_done(answer.is_ok(), now),
-            (Op::Status, Ok(bytes)) => self.told(Status::parse(bytes), false, now),
+            (Op::Status, Ok(bytes)) => self.told(Status::parse(bytes), bytes.is_empty(), now),
             (Op::Status, Err(code)) if code.is_refusal() => self.told(Status::default(), true, now),
             (Op::Status, Err(code)) => {
                 (self.status_owed, self.asked) = (true, None);

@@ -12,9 +12,7 @@ use windows_sys::Win32::Devices::Communication::{
     GetCommState, PURGE_RXABORT, PURGE_RXCLEAR, PURGE_TXABORT, PURGE_TXCLEAR, PurgeComm, SETDTR,
     SETRTS, SETXOFF, SETXON, SetCommBreak, SetCommMask, SetCommState, SetCommTimeouts, SetupComm,
 };
-use windows_sys::Win32::Storage::FileSystem::{
-    FILE_FLAG_OVERLAPPED, ReadFile, SECURITY_ANONYMOUS, WriteFile,
-};
+use windows_sys::Win32::Storage::FileSystem::{FILE_FLAG_OVERLAPPED, ReadFile, WriteFile};
 use windows_sys::Win32::System::IO::{
     CancelIoEx, DeviceIoControl, GetOverlappedResult, OVERLAPPED,
 };
@@ -47,8 +45,6 @@ impl ComHandle {
     pub(super) fn open(path: &Path, key: usize, flights: Arc<Flights>) -> Answer<Self> {
         let mut options = OpenOptions::new();
         options.read(true).write(true).share_mode(0).custom_flags(FILE_FLAG_OVERLAPPED);
-        // If the path is a pipe's, its server may not act as this program.
-        options.security_qos_flags(SECURITY_ANONYMOUS);
         let code = |error: std::io::Error| error.raw_os_error().map(|code| Code(code as u32));
         let file = options.open(path).map_err(|error| code(error).unwrap_or(Code::INVALID_NAME))?;
         Ok(Self { file, slots: Op::ALL.map(|_| Slot::new(key)), flights })
@@ -64,8 +60,9 @@ impl ComHandle {
         let tagged = event.as_raw_handle().map_addr(|address| address | 1);
         let mut overlapped = OVERLAPPED { hEvent: tagged, ..Default::default() };
         let (overlapped, mut count) = (&raw mut overlapped, 0);
-        let (from, from_length) = (input.as_ptr().cast(), input.len() as u32);
-        let (to, to_length) = (output.as_mut_ptr().cast(), output.len() as u32);
+        let (from_length, to_length) = (input.len() as u32, output.len() as u32);
+        let from = if input.is_empty() { null() } else { input.as_ptr().cast() };
+        let to = if output.is_empty() { null_mut() } else { output.as_mut_ptr().cast() };
         // SAFETY: the buffers have those lengths, and all outlives the request, which is waited for.
         match check(unsafe {
             DeviceIoControl(
@@ -84,7 +81,9 @@ impl ComHandle {
                 check(unsafe { GetOverlappedResult(self.raw(), overlapped, &mut count, 1) })
             }
             result => result,
-        }
+        }?;
+        // Some drivers answer a request that they do not know with success, and nothing else.
+        if count == 0 && to_length > 0 { Err(Code::NOT_SUPPORTED) } else { Ok(()) }
     }
 
     fn set_state(&self, dcb: Dcb) -> Answer<()> {
