@@ -53,6 +53,8 @@ pub(crate) use self::options::Options;
 /// - `KNOWS_USB`, `same_path` and `same_serial_number` are for selectors.
 #[cfg(all(unix, feature = "discovery"))]
 pub(crate) use self::unix::listing;
+#[cfg(all(windows, feature = "discovery"))]
+pub(crate) use self::windows::listing;
 use crate::worker::{Reply, Worker};
 use crate::{Action, Counters, Error, Event, ModemLines, Queue, Rs485, Settings};
 

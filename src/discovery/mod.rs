@@ -1,8 +1,8 @@
 //! Listing ports, choosing one, and watching them come and go.
 //!
 //! No port is opened, since opening one can reset a board or upset a console. On Linux everything
-//! comes from sysfs, with no need for udev. On macOS and FreeBSD the call-out nodes in `/dev` are
-//! listed by name alone.
+//! comes from sysfs, with no need for udev; on Windows from SetupDi and the registry; and on macOS
+//! from IOKit. On FreeBSD the call-out nodes in `/dev` are listed by name alone.
 //!
 //! # Examples
 //!
@@ -40,8 +40,9 @@ pub use crate::value::port_info::{PortInfo, UsbInfo};
 
 /// Lists the serial ports that are present, sorted by path.
 ///
-/// That is USB, on-board and Bluetooth ports that have a node in `/dev`. Ptys, virtual consoles and
-/// `ttyS*` nodes without a chip are left out. Without sysfs, the list is empty on Linux.
+/// That is USB, on-board and Bluetooth ports, and on Windows virtual ones too. Ptys, virtual
+/// consoles, `ttyS*` nodes without a chip and disabled devices are left out. Without sysfs, the
+/// list is empty on Linux.
 ///
 /// # Cancel safety
 ///

@@ -6,12 +6,13 @@ use std::path::PathBuf;
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct PortInfo {
-    /// The device node, such as `/dev/ttyUSB0`. A USB port may get another when plugged in again.
+    /// The device node, such as `/dev/ttyUSB0` or `COM3`. A USB port may get another when plugged
+    /// in again.
     pub path: PathBuf,
-    /// The link in `/dev/serial/by-id`, which does not change. udev makes it a moment after the
+    /// Linux's link in `/dev/serial/by-id`, which does not change. udev makes it a moment after the
     /// node, so a port that has only just arrived may lack it.
     pub stable_path: Option<PathBuf>,
-    /// The kernel's driver, such as `ftdi_sio`, `cdc_acm` or `rfcomm`.
+    /// The kernel's driver, such as `ftdi_sio`, `cdc_acm`, `rfcomm` or Windows's `usbser`.
     pub driver: Option<String>,
     /// The USB device, if the port is part of one.
     pub usb: Option<UsbInfo>,
@@ -29,7 +30,7 @@ pub struct UsbInfo {
     pub product_id: u16,
     /// The serial number. Many cheap adapters have none, or share one.
     pub serial_number: Option<String>,
-    /// The maker's name.
+    /// The maker's name. Windows knows only that of the driver's maker.
     pub manufacturer: Option<String>,
     /// The product's name.
     pub product: Option<String>,

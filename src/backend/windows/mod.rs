@@ -17,6 +17,8 @@ mod control;
 mod dcb;
 mod device;
 mod input;
+#[cfg(feature = "discovery")]
+pub(crate) mod listing;
 mod machine;
 mod name;
 mod output;

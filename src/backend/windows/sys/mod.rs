@@ -3,7 +3,11 @@
 #![allow(unsafe_code)]
 
 mod completion;
+#[cfg(feature = "discovery")]
+pub(super) mod devices;
 mod handle;
+#[cfg(feature = "discovery")]
+pub(super) mod registry;
 
 use std::io;
 use std::os::windows::io::{AsHandle, AsRawHandle, BorrowedHandle, RawHandle};
