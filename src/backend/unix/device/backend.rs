@@ -57,7 +57,7 @@ impl Backend for Device {
         let state = self.state();
         let in_kernel = match state.before() {
             Some(before) => Ok(before.input_queued),
-            None => sys::input_queued(self.fd()),
+            None => self.ask(|| sys::input_queued(self.fd()), |known| Ok(known.input)),
         };
         match (in_kernel, state.undelivered()) {
             (Err(error), 0) => Err(error),
@@ -120,7 +120,7 @@ impl Backend for Device {
         // A pty has no wire to hold low, just as it has none to put parity on.
         if !self.kind.is_pty() {
             self.verified(|| self.driver.check_break(on))?;
-            sys::set_break(self.fd(), on)?;
+            self.in_turn(|| sys::set_break(self.fd(), on))?;
             self.state().more().undo.in_break = on;
         }
         Ok(())
@@ -128,14 +128,14 @@ impl Backend for Device {
 
     fn modem_lines(&self) -> io::Result<ModemLines> {
         sys::check_modem(self.kind)?;
-        sys::modem_lines(self.fd())
+        self.in_turn(|| sys::modem_lines(self.fd()))
     }
 
     fn set_modem_lines(&self, dtr: Option<bool>, rts: Option<bool>) -> io::Result<()> {
         if dtr.or(rts).is_some() {
             sys::check_modem(self.kind)?;
         }
-        sys::set_modem_lines(self.fd(), dtr, rts)
+        self.in_turn(|| sys::set_modem_lines(self.fd(), dtr, rts))
     }
 
     fn hang_up(&self) -> io::Result<()> {

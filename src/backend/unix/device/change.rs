@@ -32,6 +32,10 @@ impl Device {
     /// Runs a `call` that may hold the kernel's termios lock.
     pub(super) fn change<T>(&self, call: impl FnOnce(&Snapshot) -> io::Result<T>) -> io::Result<T> {
         let _only_one = lock(&self.changes);
+        self.in_turn(|| self.keep_away(call))
+    }
+
+    fn keep_away<T>(&self, call: impl FnOnce(&Snapshot) -> io::Result<T>) -> io::Result<T> {
         let mut state = self.state();
         let before = Snapshot {
             termios: self.observe(&mut state)?,

@@ -48,7 +48,7 @@ impl Device {
         sys::check_modem(self.kind)?;
         let by_hand = !self.driver.zero_speed_lowers_lines;
         if by_hand {
-            sys::set_modem_lines(self.fd(), Some(false), Some(false))?;
+            self.set_modem_lines(Some(false), Some(false))?;
             self.state().more().undo.lowered = true;
         }
         self.apply(
@@ -139,9 +139,10 @@ impl Device {
         let settings = self.settings()?;
         self.verified(|| self.driver.check_suspension(on, &settings))?;
         // Linux resumes only what was suspended in this way, and not what a STOP has paused.
-        sys::flow(self.fd(), Action::SuspendOutput, self.kind)?;
+        let flow = |action| self.in_turn(|| sys::flow(self.fd(), action, self.kind));
+        flow(Action::SuspendOutput)?;
         self.state().more().undo.suspended = on;
-        if on { Ok(()) } else { sys::flow(self.fd(), Action::ResumeOutput, self.kind) }
+        if on { Ok(()) } else { flow(Action::ResumeOutput) }
     }
 
     pub(super) fn send_flow_char(self: Arc<Self>, action: Action, byte: u8) -> io::Result<Flow> {

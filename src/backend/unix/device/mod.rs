@@ -6,6 +6,7 @@ mod control;
 mod open;
 mod read;
 mod release;
+mod turns;
 mod watch;
 mod write;
 
@@ -32,6 +33,8 @@ pub(crate) struct Device {
     driver: &'static Driver,
     /// Keeps changes apart where no worker does: on a pty, and on a `Tty` that threads share.
     changes: Mutex<()>,
+    /// Present if the driver lets in one ioctl at a time.
+    turns: Option<Box<turns::Turns>>,
     hang_up: sys::HangUpWatch,
 }
 
@@ -81,6 +84,7 @@ impl Device {
             kind,
             driver,
             changes: Mutex::new(()),
+            turns: kind.takes_one_ioctl_at_a_time().then(Box::default),
             hang_up: Default::default(),
         })
     }
@@ -107,7 +111,7 @@ impl Device {
 
     /// Reads the attributes, and so catches up with anyone else who has changed them.
     fn observe(&self, state: &mut State) -> io::Result<Termios> {
-        let termios = sys::termios(self.fd())?;
+        let termios = self.ask(|| sys::termios(self.fd()), |known| Ok(known.termios.clone()))?;
         self.adapt(state, &termios, 0);
         Ok(termios)
     }
@@ -122,14 +126,15 @@ impl Device {
 
     /// Asks the kernel whether the device is still there. It waits for a change under way.
     fn probe(&self) -> io::Result<()> {
-        if self.common.is_gone() || sys::hung_up(self.fd()) { Err(hung_up()) } else { Ok(()) }
+        let gone = self.common.is_gone() || self.ask(|| sys::hung_up(self.fd()), |_| false);
+        if gone { Err(hung_up()) } else { Ok(()) }
     }
 
     /// Like `probe`, but cheaper, and it never waits.
     fn glance(&self) -> io::Result<()> {
         match self.kind {
             Kind::PtyMaster => self.probe(),
-            _ if sys::slave_hung_up(self.fd()) => Err(hung_up()),
+            _ if self.ask(|| sys::slave_hung_up(self.fd()), |_| false) => Err(hung_up()),
             _ => self.common.check_present(),
         }
     }

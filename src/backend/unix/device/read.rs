@@ -108,6 +108,7 @@ impl Device {
             (short, like_a_line) = (bytes.len() < room.min(STREAM), bytes.last() == Some(&b'\n'));
         });
         let count = self.interpret(state, result)?;
+        self.note_moved(count, 0);
         // Another program can turn canonical mode on unseen, and then a second queued line brings
         // no new event. So what looks like a line is a reason to ask for the mode again.
         let stale = short

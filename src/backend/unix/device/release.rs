@@ -72,7 +72,7 @@ impl Device {
         let at_once = self.kind.is_pty() && self.queued(&mut state).unwrap_or(0) == 0;
         drop(state);
         if !restores {
-            self.unlock();
+            self.unlock_unless_in_turn();
         }
         if at_once {
             self.end_pauses(false);
@@ -161,6 +161,12 @@ impl Device {
         if let Some(lock) = self.state().lock.take() {
             sys::unlock(self.fd(), lock);
         }
+    }
+
+    /// Unlocking is an ioctl. If that would have to wait, it is left to the winding down.
+    fn unlock_unless_in_turn(&self) {
+        let mut state = self.state();
+        self.ask(|| state.lock.take().map(|lock| sys::unlock(self.fd(), lock)), |_| None);
     }
 
     /// Blocks until the kernel and then the device have sent everything, and returns whether they

@@ -208,7 +208,7 @@ impl Device {
                 let slot = &mut state.more().watch.closed;
                 let closed = slot
                     .get_or_insert_with(|| Box::pin(async move { sys::closed(&reactor).await }));
-                let result = ready!(closed.as_mut().poll(cx));
+                let result = ready!(self.poll_between_turns(cx, |cx| closed.as_mut().poll(cx)));
                 *slot = None;
                 return Poll::Ready(result.map(|()| true));
             }

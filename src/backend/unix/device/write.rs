@@ -64,6 +64,7 @@ impl Device {
             [only] => sys::write(self.fd(), only),
             many => sys::write_vectored(self.fd(), many),
         }?;
+        self.note_moved(0, count);
         if !self.kind.is_pty() {
             let sending = &mut state.more().sending;
             sending.written += count as u64;
@@ -97,7 +98,7 @@ impl Device {
             return self.probe().map(|()| Output::Sent);
         }
         self.common.check_present()?;
-        let mut bytes = sys::output_queued(self.fd())?;
+        let mut bytes = self.ask(|| sys::output_queued(self.fd()), |known| Ok(known.output))?;
         if !self.kind.is_pty() {
             let sending = &mut state.more().sending;
             let exact = bytes == 0 || !self.driver.counts_buffers;
@@ -151,7 +152,10 @@ impl Device {
                 Poll::Ready(written) if written == Some(sending.written) => {}
                 Poll::Ready(_) => {
                     let device = self.clone();
-                    let tcdrain = move || sys::drain(device.fd()).and_then(|()| device.probe());
+                    let tcdrain = move || {
+                        device.in_turn(|| sys::drain(device.fd()))?;
+                        device.probe()
+                    };
                     sending.tcdrain = Some((self.worker().aside().call(tcdrain), sending.written));
                     return Ok(Output::Waiting);
                 }

@@ -11,6 +11,7 @@
 //!   and `Timer`. The first five do wait for a kernel lock that `set_termios`, `discard` and
 //!   `set_rs485` hold while they talk to a USB device, so callers keep the two groups apart.
 //!   On a UART, ioctls also wait for the few register writes of a change.
+//!   Where [`Kind::takes_one_ioctl_at_a_time`], each ioctl waits for any other.
 //! - Everything else may wait for seconds, as may closing a descriptor. `drain` and `set_break`
 //!   wait without limit while output is stalled.
 //!
@@ -102,6 +103,10 @@ impl Kind {
     /// Whether a speed that reads back differently is the driver's refusal.
     pub(crate) fn keeps_any_speed(self) -> bool {
         rules::keeps_any_speed(platform::OS, self)
+    }
+
+    pub(crate) fn takes_one_ioctl_at_a_time(self) -> bool {
+        rules::takes_one_ioctl_at_a_time(platform::OS, self)
     }
 }
 

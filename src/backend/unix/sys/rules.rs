@@ -63,6 +63,11 @@ pub(super) fn tells_readers_of_hang_up(os: Os) -> bool {
     os != Os::FreeBsd
 }
 
+/// macOS's serial driver may hold a lock across each ioctl, even one that waits for the line.
+pub(super) fn takes_one_ioctl_at_a_time(os: Os, kind: Kind) -> bool {
+    os == Os::Darwin && !kind.is_pty()
+}
+
 /// Tells a user who was refused a device, of `group` and with `mode`, what to do about it.
 pub(super) fn access_hint(os: Os, group: &str, mode: u32) -> String {
     let join = match os {
@@ -315,6 +320,8 @@ mod tests {
             assert_eq!(check_flow(os, Kind::PtyMaster).is_ok(), linux);
             assert!(check_flow(os, Kind::PtySlave).is_ok() && keeps_any_speed(os, Kind::Other));
             assert_eq!(keeps_any_speed(os, Kind::PtySlave), os != Os::FreeBsd);
+            assert_eq!(takes_one_ioctl_at_a_time(os, Kind::Other), os == Os::Darwin);
+            assert!(!takes_one_ioctl_at_a_time(os, Kind::PtySlave));
             assert_eq!(tells_readers_of_hang_up(os), os != Os::FreeBsd);
         }
     }
