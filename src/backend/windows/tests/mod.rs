@@ -1,6 +1,7 @@
 //! Whole ports on the stand-in for Windows.
 
 mod closing;
+mod driver;
 mod lines;
 mod settings;
 mod stand_in;
