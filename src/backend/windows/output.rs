@@ -162,7 +162,8 @@ impl Output {
     }
 
     /// Takes the end of a write. What one that was cut short did not send is sent next. After any
-    /// other failure nobody knows what went, and so it is final.
+    /// other failure nobody knows what went, and so it is final. That includes an abort with a
+    /// count of zero, which is what Microsoft's driver gives however much it has sent.
     pub(super) fn done(&mut self, done: Done, now: Instant) -> Result<(), Code> {
         let Done { mut buffer, count, error, .. } = done;
         let Some(flight) = self.flight.take() else {
@@ -178,10 +179,8 @@ impl Output {
         match error.filter(|code| !code.is_timeout()) {
             Some(code) if code != Code::OPERATION_ABORTED => return Err(code),
             _ if count > 0 || flight.discarded => self.retry.progressed(),
-            failure if !self.retry.missed(failure.is_some(), now) => {
-                return failure.map_or(Ok(()), Err);
-            }
-            _ => {}
+            Some(aborted) => return Err(aborted),
+            None => _ = self.retry.missed(false, now),
         }
         Ok(())
     }

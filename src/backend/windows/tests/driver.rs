@@ -122,6 +122,14 @@ impl Driver {
         }
     }
 
+    /// Ends `op` as a cancellation does, which forgets how far it had got.
+    pub(super) fn abort(&mut self, op: Op) {
+        if let Some((_, moved)) = &mut self.pending[op as usize] {
+            *moved = 0;
+        }
+        self.end(op, Some(Code::OPERATION_ABORTED));
+    }
+
     pub(super) fn receive(&mut self, bytes: &[u8]) {
         for &byte in bytes {
             self.input.push_back(byte);
@@ -268,7 +276,7 @@ impl Driver {
     pub(super) fn cancel(&mut self, op: Op) {
         self.cancels += 1;
         if !self.script.ignores_cancel {
-            self.end(op, Some(Code::OPERATION_ABORTED));
+            self.abort(op);
         }
     }
 
@@ -311,7 +319,6 @@ impl Driver {
         self.admit()?;
         self.orders.push(order);
         self.script.refuses.and_then(|refuses| refuses(&order)).map_or(Ok(()), Err)?;
-        let aborted = Some(Code::OPERATION_ABORTED);
         match order {
             Order::State(dcb) => return self.set_state(dcb),
             Order::Timeouts(millis) => self.first_byte_ends_read = (1..u32::MAX).contains(&millis),
@@ -326,9 +333,9 @@ impl Driver {
             Order::PurgeInput | Order::PurgeOutput if self.script.ignores_purge => {}
             Order::PurgeInput => {
                 self.input.clear();
-                self.end(Op::Read, aborted);
+                self.abort(Op::Read);
             }
-            Order::PurgeOutput => self.end(Op::Write, aborted),
+            Order::PurgeOutput => self.abort(Op::Write),
             Order::EventMask(mask) => {
                 (self.event_mask, self.events) = (mask, 0);
                 self.answer(Op::Events, &[0]);

@@ -249,3 +249,16 @@ async fn a_failed_read_invents_no_byte_and_its_loss_is_counted() {
     assert_eq!(take(&port, 1).await, b"x");
     assert_eq!(soon(port.counters()).await.unwrap().buffer_overruns, 1);
 }
+
+#[tokio::test]
+async fn a_write_that_is_aborted_uncounted_is_not_sent_twice() {
+    let (bench, port) = Bench::with_port().await;
+    bench.stall(&port, b"feed 10 mm").await;
+    bench.with(|driver| {
+        driver.let_out(4);
+        driver.abort(Op::Write);
+        driver.script.stalled = false;
+    });
+    fails(soon(port.drain()).await, ErrorKind::BrokenPipe, "hung up");
+    assert_eq!(bench.with(|driver| driver.sent.clone()), b"feed");
+}
