@@ -20,6 +20,9 @@ const WAITS: [Wait; 4] = [Wait::Read, Wait::Write, Wait::Output, Wait::HangUp];
 /// How many calls a port gets in a row. One whose operations all end at once must not starve others.
 const TURN: usize = 32;
 
+/// How often a call is made before its being aborted is believed.
+const TRIES: usize = 64;
+
 pub(super) struct Channel {
     pub(super) key: usize,
     system: Arc<dyn System>,
@@ -65,6 +68,22 @@ impl Channel {
     pub(super) fn call<T>(&self, call: impl FnOnce(&dyn Handle) -> Answer<T>) -> Answer<T> {
         let handle = self.handle.read().unwrap_or_else(PoisonError::into_inner);
         handle.as_deref().map_or(Err(Code::DEVICE_NOT_CONNECTED), call)
+    }
+
+    /// Makes a call, and makes it again for as long as line errors get it aborted.
+    ///
+    /// Under the last user's fAbortOnError, each one fails all calls until the status has been read,
+    /// and a line at the wrong speed has one in nearly every byte.
+    pub(super) fn insist<T>(&self, call: impl Fn(&dyn Handle) -> Answer<T>) -> Answer<T> {
+        for _ in 0..TRIES {
+            match self.call(&call) {
+                Err(Code::OPERATION_ABORTED) => {}
+                answer => return answer,
+            }
+            let Ok(status) = self.call(|handle| handle.status()) else { break };
+            self.note(|machine| machine.count_errors(status));
+        }
+        Err(Code::OPERATION_ABORTED)
     }
 
     /// Closes the handle. May block.

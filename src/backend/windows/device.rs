@@ -48,10 +48,10 @@ pub(super) struct Mode {
 impl Device {
     /// Finds out what kind of device `channel` leads to, and changes nothing.
     pub(super) fn new(path: PathBuf, channel: Arc<Channel>) -> Answer<Self> {
-        // Under the last user's fAbortOnError, one line error fails every call but this one.
+        // Errors from before the open are not ours to count.
         let _ = channel.call(|handle| handle.status());
-        let dcb = channel.call(|handle| handle.state())?.settable();
-        let wire = !channel.call(|handle| handle.modem_status()).is_err_and(Code::is_refusal);
+        let dcb = channel.insist(|handle| handle.state())?.settable();
+        let wire = !channel.insist(|handle| handle.modem_status()).is_err_and(Code::is_refusal);
         let mode = Mode {
             settings: dcb.settings(&Settings::default(), wire),
             dcb,
@@ -90,8 +90,8 @@ impl Device {
     }
 
     /// Makes a call, and gives its failure a meaning.
-    pub(super) fn call<T>(&self, call: impl FnOnce(&dyn Handle) -> Answer<T>) -> io::Result<T> {
-        self.channel.call(call).or_else(|code| {
+    pub(super) fn call<T>(&self, call: impl Fn(&dyn Handle) -> Answer<T>) -> io::Result<T> {
+        self.channel.insist(call).or_else(|code| {
             self.probe()?;
             let (kind, reason) = match code {
                 // The second is how a USB driver passes on its device's refusal.

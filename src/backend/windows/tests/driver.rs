@@ -29,6 +29,8 @@ pub(super) struct Script {
     /// What the driver makes of a block that it has accepted.
     pub(super) adjusts: Option<fn(&mut Dcb)>,
     pub(super) no_lines: bool,
+    /// A framing error follows so many readings of the status.
+    pub(super) noise: usize,
     /// Every new call fails with this.
     pub(super) failure: Option<Code>,
     /// So many opens are refused after each close.
@@ -179,7 +181,13 @@ impl Driver {
     pub(super) fn status(&mut self) -> Status {
         let write = self.pending[Op::Write as usize].as_ref();
         let output = write.map_or(0, |(buffer, moved)| buffer.len() - moved);
-        Status { errors: std::mem::take(&mut self.errors), input: self.input.len(), output }
+        let next = if self.script.noise > 0 { Status::FRAMING } else { 0 };
+        self.script.noise = self.script.noise.saturating_sub(1);
+        Status {
+            errors: std::mem::replace(&mut self.errors, next),
+            input: self.input.len(),
+            output,
+        }
     }
 
     fn answer(&mut self, op: Op, words: &[u32]) {

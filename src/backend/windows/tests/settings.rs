@@ -166,3 +166,15 @@ async fn start_and_stop_characters_matter_only_when_they_are_used() {
     soon(port.close()).await.unwrap();
     assert_eq!(bench.with(|driver| driver.dcb.baud_rate), 1200);
 }
+
+#[tokio::test]
+async fn a_port_that_was_left_to_abort_on_errors_opens_on_a_noisy_line() {
+    let bench = Bench::new();
+    bench.with(|driver| {
+        driver.dcb.flags |= dcb::ABORT_ON_ERROR;
+        driver.script.noise = 10;
+    });
+    let port = bench.open("9600").await.unwrap();
+    bench.with(|driver| driver.receive(b"clear"));
+    assert_eq!(take(&port, 5).await, b"clear");
+}
