@@ -171,10 +171,11 @@ impl Dcb {
         self
     }
 
-    /// The same line, without the flags that [`Settings`] could not tell of.
+    /// The same line, without what [`Settings`] could not tell of.
     pub(super) fn harmless(mut self) -> Self {
         let outputs = self.outputs();
         self.flags = HARMFUL.iter().fold(self.flags | BINARY, |flags, (_, bit)| flags & !bit);
+        self.error_char = 0;
         self.with_outputs(outputs)
     }
 
@@ -185,6 +186,14 @@ impl Dcb {
         }
     }
 
+    /// Checks the half of `rts_cts` that the settings do not show. It needs a wire.
+    pub(super) fn check_rts_handshake(&self, wanted: bool) -> Result<(), Error> {
+        match self.rts_handshake() == wanted {
+            true => Ok(()),
+            false => Err(refused("rts_cts for input", wanted, !wanted)),
+        }
+    }
+
     /// The settings in force. `asked` supplies those that the DCB has no word for, and those that
     /// only a `wire` could notice if there is none.
     pub(super) fn settings(&self, asked: &Settings, wire: bool) -> Settings {
@@ -192,8 +201,7 @@ impl Dcb {
         got.baud_rate = self.baud_rate;
         got.input_baud_rate = None;
         got.stop_bits = if self.stop_bits == 0 { StopBits::One } else { StopBits::Two };
-        // With no wire there is no RTS to shake hands with.
-        got.rts_cts = self.has(CTS_FLOW) && (self.rts_handshake() || !wire);
+        got.rts_cts = self.has(CTS_FLOW);
         got.xon_xoff = match (self.has(OUT_X), self.has(IN_X)) {
             (false, false) => XonXoff::Off,
             (true, false) => XonXoff::Output,

@@ -125,9 +125,13 @@ impl Device {
     ) -> io::Result<()> {
         dcb::check_offered(settings, self.wire)?;
         let outputs = Outputs { toggle: outputs.toggle && !settings.rts_cts, ..outputs };
-        self.apply(settings, Dcb::new(settings, outputs), outputs, |got, dcb| match verify {
-            true => settings.check_taken(got, self.wire).and_then(|()| dcb.check_harmless()),
-            false => Ok(()),
+        self.apply(settings, Dcb::new(settings, outputs), outputs, |got, dcb| {
+            if !verify {
+                return Ok(());
+            }
+            settings.check_taken(got, self.wire)?;
+            dcb.check_harmless()?;
+            if self.wire { dcb.check_rts_handshake(settings.rts_cts) } else { Ok(()) }
         })
     }
 

@@ -178,3 +178,28 @@ async fn a_port_that_was_left_to_abort_on_errors_opens_on_a_noisy_line() {
     bench.with(|driver| driver.receive(b"clear"));
     assert_eq!(take(&port, 5).await, b"clear");
 }
+
+#[tokio::test]
+async fn half_a_handshake_that_the_driver_will_not_give_up_is_refused() {
+    let halves: [fn(&mut Dcb); 2] = [
+        |dcb| dcb.flags |= dcb::CTS_FLOW,
+        |dcb| dcb.flags = dcb.flags & !dcb::RTS_TOGGLE | dcb::RTS_HANDSHAKE,
+    ];
+    for half in halves {
+        let bench = Bench::new();
+        bench.with(|driver| driver.script.adjusts = Some(half));
+        fails(bench.open("9600").await, ErrorKind::Unsupported, "rts_cts");
+    }
+}
+
+#[tokio::test]
+async fn settings_that_are_kept_are_told_truly() {
+    let bench = Bench::new();
+    bench.with(|driver| {
+        driver.dcb.flags |= dcb::CTS_FLOW | dcb::ERROR_CHAR;
+        driver.dcb.error_char = b'?';
+    });
+    let port = bench.open_with(|options| options.keep_settings = true).await.unwrap();
+    assert_eq!(port.settings().unwrap(), "1200 rtscts errors=zero hupcl".parse().unwrap());
+    assert_eq!(bench.with(|driver| driver.dcb.error_char), 0);
+}
