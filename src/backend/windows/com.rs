@@ -105,6 +105,11 @@ fn set_up(device: &Device, options: &Options) -> io::Result<()> {
     match options.wanted() {
         Some(settings) => device.configure(settings, outputs, options.verify)?,
         None if dcb == before.dcb => device.time_by(&before.settings),
+        // Some USB devices refuse every block, and yet send nothing without DTR.
+        None if dcb == before.dcb.with_outputs(outputs) => {
+            device.time_by(&before.settings);
+            device.set_modem_lines(options.dtr, options.rts)?;
+        }
         None => device.apply(&before.settings, dcb, outputs, |_, _| Ok(()))?,
     }
     device.note(|mode| mode.hung_up = false);

@@ -105,8 +105,10 @@ impl Device {
             self.order(Order::Rts(level))?;
             self.note_outputs(|outputs| outputs.rts = level);
         }
-        // Microsoft's CDC driver sends a new RTS to the device only along with DTR.
-        let level = dtr.unwrap_or(mode.outputs.dtr);
+        let Some(level) = dtr else {
+            // Microsoft's CDC driver sends a new RTS to the device only along with DTR.
+            return self.suggest(Order::Dtr(mode.outputs.dtr));
+        };
         self.order(Order::Dtr(level))?;
         self.note_outputs(|outputs| outputs.dtr = level);
         Ok(())

@@ -122,3 +122,29 @@ async fn a_driver_that_ignores_toggling_is_found_out() {
     let mode = crate::Rs485 { enabled: true, ..soon(port.rs485()).await.unwrap() };
     fails(soon(port.set_rs485(&mode)).await, ErrorKind::Unsupported, "enabled: asked for true");
 }
+
+#[tokio::test]
+async fn a_device_that_takes_no_settings_can_be_opened_as_it_stands_with_dtr() {
+    let bench = Bench::new();
+    bench.with(|driver| {
+        driver.script.refuses =
+            Some(|order| matches!(order, Order::State(_)).then_some(Code::GEN_FAILURE));
+    });
+    fails(bench.open("9600").await, ErrorKind::Unsupported, "refused 9600");
+    let opening =
+        bench.open_with(|options| (options.keep_settings, options.dtr) = (true, Some(true)));
+    let _port = opening.await.unwrap();
+    assert_eq!(bench.with(|driver| driver.outputs()), (true, false));
+}
+
+#[tokio::test]
+async fn rts_works_on_a_device_that_has_no_dtr() {
+    let (bench, port) = Bench::with_port().await;
+    bench.with(|driver| {
+        driver.script.refuses =
+            Some(|order| matches!(order, Order::Dtr(_)).then_some(Code::NOT_SUPPORTED));
+    });
+    soon(port.set_rts(false)).await.unwrap();
+    assert_eq!(bench.with(|driver| driver.outputs()), (true, false));
+    fails(soon(port.set_dtr(false)).await, ErrorKind::Unsupported, "does not support");
+}
