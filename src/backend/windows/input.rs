@@ -31,8 +31,8 @@ enum Step {
     Asking,
     /// The driver's answer.
     Fetch(usize),
-    /// A read is in flight for bytes that the driver is known to have.
-    Fetching,
+    /// Since this time a read is in flight for bytes that the driver says it has.
+    Fetching(Instant),
     /// A read is in flight, and the driver had nothing.
     Waiting,
 }
@@ -59,6 +59,13 @@ impl Input {
     /// Whether all that has reached the driver is in `received`, or has its packet on the way.
     pub(super) fn is_caught_up(&self) -> bool {
         self.step == Step::Waiting || self.dry
+    }
+
+    pub(super) fn fetching_since(&self) -> Option<Instant> {
+        match self.step {
+            Step::Fetching(since) => Some(since),
+            _ => None,
+        }
     }
 
     pub(super) fn is_full(&self) -> bool {
@@ -98,7 +105,7 @@ impl Input {
 
     /// Takes the count from a status.
     pub(super) fn told(&mut self, in_driver: usize) {
-        if self.step != Step::Fetching {
+        if self.fetching_since().is_none() {
             self.in_driver = in_driver;
         }
         if self.step == Step::Asking {
@@ -107,11 +114,11 @@ impl Input {
     }
 
     /// The buffer for a read that is to start. A `blind` one takes whatever there may be.
-    pub(super) fn next_read(&mut self, blind: bool) -> Option<Vec<u8>> {
+    pub(super) fn next_read(&mut self, blind: bool, now: Instant) -> Option<Vec<u8>> {
         let (Step::Fetch(count), false) = (self.step, self.paused) else {
             return None;
         };
-        self.step = if count == 0 { Step::Waiting } else { Step::Fetching };
+        self.step = if count == 0 { Step::Waiting } else { Step::Fetching(now) };
         self.dry &= count == 0;
         self.buffer.clear();
         self.buffer.resize(if blind { READ_AHEAD } else { count.clamp(1, READ_AHEAD) }, UNWRITTEN);

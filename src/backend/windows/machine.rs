@@ -97,11 +97,12 @@ impl Machine {
         self.flights[op as usize] == Flight::Idle
     }
 
-    /// Whether finding no input proves the line silent. A driver that will not answer must not
-    /// keep a timed read waiting.
+    /// Whether finding no input proves the line silent. A driver that will not answer, or that
+    /// counts bytes which it never gives, must not keep a timed read waiting.
     pub(super) fn is_caught_up(&self, now: Instant) -> bool {
         let late = |asked| now.saturating_duration_since(asked) >= PROBE;
-        self.input.is_caught_up() || self.asked.is_some_and(late)
+        self.input.is_caught_up()
+            || self.asked.into_iter().chain(self.input.fetching_since()).any(late)
     }
 
     /// Has the driver probed soon, and returns whether that is news.
@@ -172,7 +173,7 @@ impl Machine {
 
     fn buffer_to_start(&mut self, op: Op, now: Instant) -> Option<Vec<u8>> {
         let (length, fill) = match op {
-            Op::Read => return self.input.next_read(self.blind),
+            Op::Read => return self.input.next_read(self.blind, now),
             Op::Write => return self.output.next_write(now),
             Op::Urgent => (1, *self.output.urgent().front()?),
             Op::Status => {

@@ -29,6 +29,8 @@ pub(super) struct Script {
     /// What the driver makes of a block that it has accepted.
     pub(super) adjusts: Option<fn(&mut Dcb)>,
     pub(super) no_lines: bool,
+    /// The count of input includes so many bytes that no read will get.
+    pub(super) phantoms: usize,
     /// A framing error follows so many readings of the status.
     pub(super) noise: usize,
     /// Every new call fails with this.
@@ -185,7 +187,7 @@ impl Driver {
         self.script.noise = self.script.noise.saturating_sub(1);
         Status {
             errors: std::mem::replace(&mut self.errors, next),
-            input: self.input.len(),
+            input: self.input.len() + self.script.phantoms,
             output,
         }
     }

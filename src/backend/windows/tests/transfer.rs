@@ -262,3 +262,13 @@ async fn a_write_that_is_aborted_uncounted_is_not_sent_twice() {
     fails(soon(port.drain()).await, ErrorKind::BrokenPipe, "hung up");
     assert_eq!(bench.with(|driver| driver.sent.clone()), b"feed");
 }
+
+#[tokio::test]
+async fn a_timed_read_ends_though_the_driver_counts_a_byte_that_it_never_gives() {
+    let bench = Bench::new();
+    bench.with(|driver| driver.script.phantoms = 1);
+    let port = bench.open("9600").await.unwrap();
+    fails(soon(port.read_timed(&mut Vec::new(), 0, Duration::ZERO)).await, ErrorKind::TimedOut, "");
+    bench.with(|driver| driver.receive(b"real"));
+    assert_eq!(take(&port, 4).await, b"real");
+}
