@@ -80,7 +80,11 @@ impl Device {
                 self.channel.note(|machine| machine.count_errors(status));
                 Ok(status)
             }
-            Err(code) if code.is_refusal() || code.is_passing() => Ok(Status::default()),
+            Err(code)
+                if code.is_passing() || self.channel.look(|machine| machine.excuses(code)) =>
+            {
+                Ok(Status::default())
+            }
             Err(code) => {
                 self.channel.update(|machine| machine.fail(code, Instant::now()));
                 self.channel.wait(LAST_WORDS * 2, |_| false);

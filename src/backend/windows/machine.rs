@@ -57,6 +57,8 @@ pub(super) struct Machine {
     asked: Option<Instant>,
     /// The driver gives no status.
     blind: bool,
+    /// It has given one, so a refusal is no sign that it does not know the request.
+    has_told: bool,
     probe_at: Option<Instant>,
     status_owed: bool,
     status_retry: Retry,
@@ -240,7 +242,9 @@ impl Machine {
             _ if cancelled => {}
             (Op::Urgent, _) => self.output.urgent_done(answer.is_ok(), now),
             (Op::Status, Ok(bytes)) => self.told(Status::parse(bytes), bytes.is_empty(), now),
-            (Op::Status, Err(code)) if code.is_refusal() => self.told(Status::default(), true, now),
+            (Op::Status, Err(code)) if self.excuses(code) => {
+                self.told(Status::default(), true, now)
+            }
             (Op::Status, Err(code)) => {
                 (self.status_owed, self.asked) = (true, None);
                 if !(code.is_passing() && self.status_retry.missed(true, now)) {
@@ -259,8 +263,14 @@ impl Machine {
         Ok(())
     }
 
+    /// Whether a status that failed with `code` means only that the driver has none to give.
+    pub(super) fn excuses(&self, code: Code) -> bool {
+        code.is_refusal() && !self.has_told
+    }
+
     fn told(&mut self, status: Status, blind: bool, now: Instant) {
         self.blind = blind;
+        self.has_told |= !blind;
         self.status_retry.progressed();
         self.count_errors(status);
         self.input.told(status.input);

@@ -207,9 +207,14 @@ fn cannot_open(path: &Path, code: Code) -> io::Error {
         Code::FILE_NOT_FOUND | Code::PATH_NOT_FOUND | Code::INVALID_NAME => {
             (ErrorKind::NotFound, "there is no such port; on Windows one has a name like COM3")
         }
-        Code::NO_SUCH_DEVICE | Code::DEVICE_NOT_CONNECTED | Code::GEN_FAILURE | Code::NOT_READY => {
-            (ErrorKind::NotFound, "there is no working device behind it")
-        }
+        Code::NO_SUCH_DEVICE
+        | Code::DEV_NOT_EXIST
+        | Code::NOT_FOUND
+        | Code::DEVICE_REMOVED
+        | Code::BAD_COMMAND
+        | Code::DEVICE_NOT_CONNECTED
+        | Code::GEN_FAILURE
+        | Code::NOT_READY => (ErrorKind::NotFound, "there is no working device behind it"),
         // A Bluetooth port whose device is off or out of range.
         Code::SEM_TIMEOUT => (ErrorKind::NotFound, "the device did not answer"),
         Code::ACCESS_DENIED if name::is_device(path) => in_use,

@@ -21,9 +21,11 @@ impl Code {
     pub(super) const ACCESS_DENIED: Self = Self(5);
     pub(super) const INVALID_HANDLE: Self = Self(6);
     pub(super) const NOT_READY: Self = Self(21);
+    pub(super) const BAD_COMMAND: Self = Self(22);
     pub(super) const GEN_FAILURE: Self = Self(31);
     pub(super) const SHARING_VIOLATION: Self = Self(32);
     pub(super) const NOT_SUPPORTED: Self = Self(50);
+    pub(super) const DEV_NOT_EXIST: Self = Self(55);
     pub(super) const INVALID_PARAMETER: Self = Self(87);
     pub(super) const CALL_NOT_IMPLEMENTED: Self = Self(120);
     pub(super) const SEM_TIMEOUT: Self = Self(121);
@@ -34,7 +36,9 @@ impl Code {
     #[cfg(windows)]
     pub(super) const IO_PENDING: Self = Self(997);
     pub(super) const DEVICE_NOT_CONNECTED: Self = Self(1167);
+    pub(super) const NOT_FOUND: Self = Self(1168);
     pub(super) const TIMEOUT: Self = Self(1460);
+    pub(super) const DEVICE_REMOVED: Self = Self(1617);
 
     /// Whether the driver does not know the request. Microsoft's own says `INVALID_PARAMETER`.
     pub(super) fn is_refusal(self) -> bool {

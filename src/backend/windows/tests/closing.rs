@@ -26,6 +26,10 @@ async fn a_failed_open_says_what_the_code_means() {
         (2, ErrorKind::NotFound, "no such port"),
         (5, ErrorKind::ResourceBusy, "another program"),
         (31, ErrorKind::NotFound, "no working device"),
+        (22, ErrorKind::NotFound, "no working device"),
+        (55, ErrorKind::NotFound, "no working device"),
+        (1168, ErrorKind::NotFound, "no working device"),
+        (1617, ErrorKind::NotFound, "no working device"),
         (121, ErrorKind::NotFound, "did not answer"),
         (1, ErrorKind::InvalidInput, "not a serial port"),
     ] {

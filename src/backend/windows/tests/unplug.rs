@@ -94,3 +94,15 @@ async fn an_unplugged_port_does_not_keep_its_name_from_the_next_device() {
     bench.with(|driver| driver.script.failure = Some(Code::FILE_NOT_FOUND));
     fails(bench.open("9600").await, ErrorKind::NotFound, "no such port");
 }
+
+#[tokio::test]
+async fn a_driver_that_stops_knowing_the_request_for_its_status_has_gone() {
+    for code in [Code::INVALID_FUNCTION, Code::INVALID_PARAMETER] {
+        let (bench, port) = Bench::with_port().await;
+        bench.with(|driver| driver.script.failure = Some(code));
+        hung_up(soon(port.set_dtr(false)).await);
+        let (bench, port) = Bench::with_port().await;
+        bench.with(|driver| driver.script.failure = Some(code));
+        hung_up::<()>(Err(soon(port.disconnected()).await));
+    }
+}
