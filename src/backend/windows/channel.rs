@@ -38,9 +38,17 @@ struct State {
     wakers: [Option<Waker>; WAITS.len()],
     /// The reactor has been asked to come, and has not yet.
     posted: bool,
+    /// Has the handle closed after a hang-up.
+    at_hang_up: Option<Box<dyn FnOnce() + Send>>,
+    /// The program may be using the handle, which must then stay open for as long as the port.
+    lent: bool,
 }
 
 impl State {
+    fn is_spent(&self) -> bool {
+        self.machine.gone().is_some() && !self.lent
+    }
+
     fn is_over(&self, wait: Wait) -> bool {
         let machine = &self.machine;
         machine.gone().is_some()
@@ -86,6 +94,27 @@ impl Channel {
         Err(Code::OPERATION_ABORTED)
     }
 
+    /// Has the reactor call `close` once the device has gone, unless the handle has been lent.
+    pub(super) fn at_hang_up(&self, close: impl FnOnce() + Send + 'static) {
+        lock(&self.state).at_hang_up = Some(Box::new(close));
+    }
+
+    /// Keeps the handle open after a hang-up, and returns `false` if it is too late for that.
+    pub(super) fn lend(&self) -> bool {
+        let mut state = lock(&self.state);
+        state.lent |= state.machine.gone().is_none();
+        state.lent
+    }
+
+    /// Whether the handle is of no more use to anyone.
+    pub(super) fn is_spent(&self) -> bool {
+        lock(&self.state).is_spent()
+    }
+
+    pub(super) fn is_closed(&self) -> bool {
+        self.call(|_| Ok(())).is_err()
+    }
+
     /// Closes the handle. May block.
     pub(super) fn close_handle(&self) {
         let handle = self.handle.write().unwrap_or_else(PoisonError::into_inner).take();
@@ -112,9 +141,14 @@ impl Channel {
 
     /// Blocks until `done`, a hang-up or the end of `limit`, and returns whether `done`.
     pub(super) fn wait(&self, limit: Duration, done: impl Fn(&Machine) -> bool) -> bool {
-        let waiting = |state: &mut State| !done(&state.machine) && state.machine.gone().is_none();
-        let waited = self.changed.wait_timeout_while(lock(&self.state), limit, waiting);
-        done(&waited.unwrap_or_else(PoisonError::into_inner).0.machine)
+        self.outwait(limit, |machine| done(machine) || machine.gone().is_some());
+        self.look(done)
+    }
+
+    /// Blocks until `done` or the end of `limit`.
+    pub(super) fn outwait(&self, limit: Duration, done: impl Fn(&Machine) -> bool) {
+        let waiting = |state: &mut State| !done(&state.machine);
+        drop(self.changed.wait_timeout_while(lock(&self.state), limit, waiting));
     }
 
     /// Blocks until the packets that are queued by now have been served, or `limit` has passed.
@@ -202,7 +236,9 @@ impl Channel {
                 let over = probing || state.is_over(wait);
                 state.wakers[wait as usize].take_if(|_| over)
             });
+            let close = if state.is_spent() { state.at_hang_up.take() } else { None };
             drop(state);
+            close.into_iter().for_each(|close| close());
             woken.into_iter().flatten().for_each(Waker::wake);
             let Some(command) = command else {
                 if yields {

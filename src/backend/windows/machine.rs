@@ -77,7 +77,9 @@ impl Machine {
     }
 
     pub(super) fn close(&mut self) {
-        self.phase = Phase::Closing;
+        if self.gone().is_none() {
+            self.phase = Phase::Closing;
+        }
     }
 
     /// Begins a hang-up.

@@ -2,6 +2,9 @@
 //!
 //! Closing a handle throws its output away, and a COM port takes only one handle. So a dropped
 //! port that is still sending stays open, and an open of the same port takes its handle over.
+//!
+//! Windows does not remove an unplugged device while it has a handle, and the same device plugged
+//! in again may then be left without its name. So a hang-up closes the handle at once.
 
 use std::collections::BTreeMap;
 use std::io::{self, ErrorKind};
@@ -50,7 +53,7 @@ impl Ports {
     }
 
     /// Gets hold of the device at a canonical `path`, and changes nothing. May block.
-    pub(super) fn acquire(&self, path: &Path) -> io::Result<Arc<Device>> {
+    pub(super) fn acquire(self: &Arc<Self>, path: &Path) -> io::Result<Arc<Device>> {
         let present = |device: &Device| {
             device.channel.look(|machine| machine.gone().is_none()) && device.probe().is_ok()
         };
@@ -65,6 +68,10 @@ impl Ports {
                 let _ = self.close(&linger.device);
                 self.open(path, Some(Instant::now()))?
             }
+            Some(Entry::Open(device)) if device.channel.is_spent() => {
+                let _ = self.close(&device);
+                self.open(path, Some(Instant::now()))?
+            }
             Some(Entry::Closed(closed)) => self.open(path, Some(closed))?,
             _ => self.open(path, None)?,
         };
@@ -72,7 +79,7 @@ impl Ports {
         Ok(device)
     }
 
-    fn open(&self, path: &Path, closed: Option<Instant>) -> io::Result<Arc<Device>> {
+    fn open(self: &Arc<Self>, path: &Path, closed: Option<Instant>) -> io::Result<Arc<Device>> {
         let channel = loop {
             match self.reactor.open(path) {
                 Err(Code::ACCESS_DENIED) if closed.is_some_and(|it| it.elapsed() < AFTERMATH) => {
@@ -81,10 +88,18 @@ impl Ports {
                 opened => break opened.map_err(|code| cannot_open(path, code))?,
             }
         };
-        Device::new(path.to_owned(), channel.clone()).map(Arc::new).map_err(|code| {
-            self.shut(&channel);
-            cannot_open(path, code)
-        })
+        let device =
+            Device::new(path.to_owned(), channel.clone()).map(Arc::new).map_err(|code| {
+                self.shut(&channel);
+                cannot_open(path, code)
+            })?;
+        let (ports, weak) = (self.clone(), Arc::downgrade(&device));
+        channel.at_hang_up(move || {
+            if let Some(device) = weak.upgrade() {
+                Worker::for_path(&device.path).clean_up(move || ports.close(&device));
+            }
+        });
+        Ok(device)
     }
 
     /// Lets go of `device`. Queued output goes on being sent, unless `discard`. May block.
@@ -110,6 +125,9 @@ impl Ports {
     }
 
     fn close(&self, device: &Arc<Device>) -> io::Result<()> {
+        if device.channel.is_closed() {
+            return Ok(());
+        }
         let restore = lock(&device.restore).take();
         let restored = restore.map_or(Ok(()), |dcb| {
             device.escape(None)?;
@@ -137,7 +155,7 @@ impl Ports {
     /// Closes the handle once its operations have ended, since each keeps the port in use.
     fn shut(&self, channel: &Channel) {
         channel.update(Machine::close);
-        channel.wait(PATIENCE, |machine| Op::ALL.iter().all(|&op| machine.is_idle(op)));
+        channel.outwait(PATIENCE, |machine| Op::ALL.iter().all(|&op| machine.is_idle(op)));
         self.reactor.forget(channel);
         channel.close_handle();
     }

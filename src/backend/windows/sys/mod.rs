@@ -54,10 +54,12 @@ fn check(success: BOOL) -> Answer<()> {
 /// yours must therefore set the low bit of its event, so that no packet is queued for it. The
 /// port keeps a read in flight, and does not notice settings that are changed through the handle.
 ///
-/// A port that is not a COM port has a null handle, on which every call fails.
+/// A hang-up closes a handle that has never been lent. One that has been stays open, and may keep
+/// the device from returning, until the port is dropped. A port whose handle has been closed, or
+/// that is not a COM port, has a null handle, on which every call fails.
 impl AsHandle for SerialPort {
     fn as_handle(&self) -> BorrowedHandle<'_> {
-        // SAFETY: the handle is null, or is not closed until the port has been given up.
+        // SAFETY: the handle is null, or has been lent and so is not closed until the port has been given up.
         unsafe { BorrowedHandle::borrow_raw(self.as_raw_handle()) }
     }
 }
@@ -66,7 +68,8 @@ impl AsHandle for SerialPort {
 impl AsRawHandle for SerialPort {
     fn as_raw_handle(&self) -> RawHandle {
         let com = self.backend().as_any().downcast_ref::<Com>();
-        let raw = com.and_then(|com| com.device.channel.call(|handle| Ok(handle.raw())).ok());
+        let channel = com.map(|com| &com.device.channel).filter(|channel| channel.lend());
+        let raw = channel.and_then(|channel| channel.call(|handle| Ok(handle.raw())).ok());
         raw.unwrap_or(std::ptr::null_mut())
     }
 }

@@ -106,3 +106,41 @@ async fn a_driver_that_stops_knowing_the_request_for_its_status_has_gone() {
         hung_up::<()>(Err(soon(port.disconnected()).await));
     }
 }
+
+#[tokio::test]
+async fn a_hang_up_frees_the_name_while_the_port_is_kept_and_its_input_unread() {
+    let (bench, old) = Bench::with_port().await;
+    bench.with(|driver| {
+        driver.receive(b"z");
+        driver.work();
+        driver.script.failure = Some(Code::ACCESS_DENIED);
+    });
+    bench.until(|driver| !driver.is_open());
+    assert_eq!(bench.with(|driver| driver.abandoned.clone()), []);
+    assert!(!lend(&old));
+    bench.with(|driver| driver.script.failure = None);
+    let new = bench.open("9600").await.unwrap();
+    assert_eq!(take(&old, 1).await, b"z");
+    hung_up(soon(old.read(&mut [0])).await);
+    soon(old.close()).await.unwrap();
+    fails(bench.open("9600").await, ErrorKind::ResourceBusy, "this program");
+    bench.with(|driver| driver.receive(b"new"));
+    assert_eq!(take(&new, 3).await, b"new");
+}
+
+#[tokio::test]
+async fn a_handle_that_has_been_lent_outlasts_a_hang_up() {
+    let (bench, port) = Bench::with_port().await;
+    assert!(lend(&port));
+    bench.with(|driver| driver.script.failure = Some(Code::FILE_NOT_FOUND));
+    hung_up(soon(port.set_dtr(false)).await);
+    // An open comes after any close that has been queued.
+    fails(bench.open("9600").await, ErrorKind::NotFound, "no such port");
+    assert!(lend(&port) && bench.with(|driver| driver.is_open()));
+    drop(port);
+    bench.until(|driver| !driver.is_open());
+}
+
+fn lend(port: &SerialPort) -> bool {
+    port.backend().as_any().downcast_ref::<Com>().unwrap().device.channel.lend()
+}
