@@ -5,7 +5,7 @@ use std::io::{self, ErrorKind, IoSlice};
 use std::path::Path;
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use bytes::BufMut;
 
@@ -95,7 +95,7 @@ fn set_up(device: &Device, options: &Options) -> io::Result<()> {
     }
     if dcb != before.dcb {
         // A dropped port may still be sending, and new settings would garble the rest.
-        device.settle();
+        device.settle(Duration::from_millis(100));
     }
     if !device.channel.look(Machine::is_started) {
         // These go before the first read: a driver puts a change of its queue behind that.

@@ -228,8 +228,8 @@ impl Device {
         Ok(())
     }
 
-    /// Lets moving output finish before settings change under it. Gives up on a stalled line.
-    pub(super) fn settle(&self) {
+    /// Lets moving output finish. Gives up on a line that stands still for `grace` too long.
+    pub(super) fn settle(&self, grace: Duration) {
         let Mode { settings, dcb, .. } = self.mode();
         let left = || {
             let in_driver = self.probe().map_or(0, |status| status.output);
@@ -244,8 +244,7 @@ impl Device {
             }
             let unseen = if can_stall { 0 } else { now.0 };
             let needed = settings.time_to_send(unseen + DEVICE_BUFFER * usize::from(self.wire));
-            let patience = needed + Duration::from_millis(100);
-            self.channel.wait(patience, |machine| machine.output.is_sent());
+            self.channel.wait(needed + grace, |machine| machine.output.is_sent());
         }
     }
 }

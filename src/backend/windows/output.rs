@@ -48,6 +48,8 @@ struct Flight {
 #[derive(Default)]
 pub(super) struct Output {
     pub(super) suspended: bool,
+    /// Nothing more may be queued, since the process is ending.
+    pub(super) sealed: bool,
     /// No write starts, and the one in flight is to be cancelled.
     purging: bool,
     queued: Vec<u8>,
@@ -76,6 +78,9 @@ impl Output {
 
     /// What may still be queued. A write holds a tenth of a second, so that few are needed.
     pub(super) fn room(&self) -> usize {
+        if self.sealed {
+            return 0;
+        }
         let tenth = self.wire.as_ref().map_or(MOST_ROOM, |(it, _)| it.baud_rate as usize / 100);
         tenth.clamp(LEAST_ROOM, MOST_ROOM).saturating_sub(self.queued.len())
     }

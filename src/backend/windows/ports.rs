@@ -124,6 +124,21 @@ impl Ports {
         Ok(())
     }
 
+    /// Blocks until what has been written to any port has gone, or stands still.
+    ///
+    /// A Unix kernel does this for a process that ends. Windows throws its output away.
+    pub(super) fn see_off(&self) {
+        let devices = Vec::from_iter(lock(&self.table).values().filter_map(|entry| match entry {
+            Entry::Open(device) => Some(device.clone()),
+            Entry::Dropped(linger) => Some(linger.device.clone()),
+            Entry::Closed(_) => None,
+        }));
+        for device in &devices {
+            device.channel.note(|machine| machine.output.sealed = true);
+        }
+        devices.iter().for_each(|device| device.settle(PATIENCE));
+    }
+
     fn close(&self, device: &Arc<Device>) -> io::Result<()> {
         if device.channel.is_closed() {
             return Ok(());

@@ -5,6 +5,7 @@
 mod completion;
 #[cfg(feature = "discovery")]
 pub(super) mod devices;
+mod exit;
 mod handle;
 #[cfg(feature = "discovery")]
 pub(super) mod registry;
@@ -35,8 +36,17 @@ pub(crate) async fn open(path: &Path, options: Options) -> io::Result<Opened> {
 fn ports() -> io::Result<Arc<Ports>> {
     Ok(match &mut *lock(&PORTS) {
         Some(ports) => ports.clone(),
-        none => none.insert(Ports::new(Arc::new(CompletionPort::new()?))?).clone(),
+        none => {
+            let ports = Ports::new(Arc::new(CompletionPort::new()?))?;
+            exit::before_the_end(see_off);
+            none.insert(ports).clone()
+        }
     })
+}
+
+extern "C" fn see_off() {
+    let ports = lock(&PORTS).clone();
+    ports.inspect(|ports| ports.see_off());
 }
 
 fn last_error() -> Code {

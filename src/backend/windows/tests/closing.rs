@@ -181,3 +181,26 @@ async fn a_dropped_port_that_is_unplugged_is_closed() {
     bench.with(|driver| driver.script.failure = Some(Code::ACCESS_DENIED));
     bench.until(|driver| !driver.is_open());
 }
+
+#[tokio::test]
+async fn the_end_of_the_process_waits_for_a_dropped_ports_output() {
+    let (bench, port) = Bench::with_port().await;
+    bench.stall(&port, b"last words").await;
+    drop(port);
+    let stand_in = bench.stand_in.clone();
+    let probes = stand_in.with(|driver| driver.probes);
+    std::thread::spawn(move || {
+        stand_in.until(|driver| driver.probes > probes);
+        stand_in.with(|driver| driver.script.stalled = false);
+    });
+    bench.ports.see_off();
+    assert_eq!(bench.with(|driver| driver.sent.clone()), b"last words");
+}
+
+#[tokio::test]
+async fn neither_a_stalled_line_nor_a_busy_writer_keeps_the_process_from_ending() {
+    let (bench, port) = Bench::with_port().await;
+    bench.stall(&port, b"never").await;
+    bench.ports.see_off();
+    assert_eq!(port.try_write(b"more").unwrap_err().kind(), ErrorKind::WouldBlock);
+}

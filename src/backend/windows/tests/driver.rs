@@ -55,6 +55,8 @@ pub(super) struct Driver {
     pub(super) orders: Vec<Order>,
     pub(super) started: [usize; Op::ALL.len()],
     pub(super) cancels: usize,
+    /// The requests for the status that were waited for.
+    pub(super) probes: usize,
     pub(super) opens: usize,
     pub(super) is_opening: bool,
     pub(super) is_closing: bool,
@@ -87,6 +89,7 @@ impl Driver {
             orders: Vec::new(),
             started: Default::default(),
             cancels: 0,
+            probes: 0,
             opens: 0,
             is_opening: false,
             is_closing: false,

@@ -97,7 +97,10 @@ impl Handle for Open {
     }
 
     fn status(&self) -> Answer<Status> {
-        self.0.with(|driver| driver.script.failure.map_or(Ok(driver.status()), Err))
+        self.0.with(|driver| {
+            driver.probes += 1;
+            driver.script.failure.map_or(Ok(driver.status()), Err)
+        })
     }
 
     fn modem_status(&self) -> Answer<u32> {
