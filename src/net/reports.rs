@@ -76,9 +76,9 @@ pub(super) async fn modem_lines<S: AsyncRead + AsyncWrite + Unpin>(
         });
         let changed: u32 = changed.sum();
         // For RI the bit means that a ring has ended.
-        let news = levels(&now) | (changed & !(levels(&now) & RI)) >> 4;
+        let news = levels(&now) | ((changed & !(levels(&now) & RI)) >> 4);
         let mask = link.state().wishes.modem_mask;
-        if (changed | changed >> 4) & mask != 0 {
+        if (changed | (changed >> 4)) & mask != 0 {
             link.send(Topic::ModemState.with(news & mask));
         }
         told = now;

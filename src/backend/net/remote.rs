@@ -150,7 +150,7 @@ impl Remote {
         let inputs = [(CTS, cts), (DSR, dsr), (DCD, dcd), (RI, ri)];
         for ((bit, level), edges) in inputs.into_iter().zip(edges) {
             let moved = std::mem::replace(level, state & bit != 0) != *level;
-            *edges = edges.wrapping_add(u32::from(is_news && (moved || state & bit >> 4 != 0)));
+            *edges = edges.wrapping_add(u32::from(is_news && (moved || state & (bit >> 4) != 0)));
         }
     }
 }

@@ -133,7 +133,7 @@ impl Command {
         let named = |topic: &Topic| sender.code(topic.layout(sender).0) == code;
         let topic = Topic::ALL.into_iter().find(named)?;
         let bytes = bytes.get(..topic.layout(sender).1)?;
-        let value = bytes.iter().fold(0, |value, &byte| value << 8 | u32::from(byte));
+        let value = bytes.iter().fold(0, |value, &byte| (value << 8) | u32::from(byte));
         let topic = match (topic, value) {
             (Topic::Flow, 0..=3 | 17 | 19) => Topic::Flow,
             (Topic::Flow, 4..=6) => Topic::Break,

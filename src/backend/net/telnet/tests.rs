@@ -62,7 +62,7 @@ fn any_command(sender: Role, rng: &mut Rng) -> Command {
     let mut byte = || [0, SE, IAC, rng.u8(..)][rng.usize(..4)];
     match topic.layout(sender) {
         (5, _) => topic.with(topic.query().value + u32::from(byte() % 3)),
-        (_, length) => topic.with((0..length).fold(0, |value, _| value << 8 | u32::from(byte()))),
+        (_, length) => topic.with((0..length).fold(0, |value, _| (value << 8) | u32::from(byte()))),
     }
 }
 
@@ -136,7 +136,7 @@ fn a_peer_that_answers_everything_starts_no_loop() {
         // It answers all that it hears, acknowledgements too, and never changes its mind.
         let wishes = rng.u64(..);
         let wish = |about_us: bool, option: u8| {
-            let on = wishes >> (option + u8::from(about_us) * 7) & 1 == 1;
+            let on = (wishes >> (option + u8::from(about_us) * 7)) & 1 == 1;
             [IAC, [[WONT, WILL], [DONT, DO]][usize::from(about_us)][usize::from(on)], option]
         };
         let mut end = Telnet::new(role);
