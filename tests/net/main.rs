@@ -1,0 +1,12 @@
+//! Ports on the network, against scripted peers and against each other. All is on loopback.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod client;
+mod habits;
+mod limits;
+mod raw;
+mod script;
+mod server;
+mod together;

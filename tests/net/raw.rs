@@ -1,0 +1,115 @@
+//! Raw TCP, and finding a server.
+
+use std::io::ErrorKind::*;
+use std::io::Read;
+
+use stopbit::{Queue, SerialPort, When};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::{TcpListener, TcpStream};
+
+use crate::common::*;
+use crate::script::*;
+
+async fn connected(options: &stopbit::Builder) -> (SerialPort, TcpStream) {
+    let (listener, url) = listener("tcp").await;
+    let port = soon(options.open(url)).await.unwrap();
+    (port, listener.accept().await.unwrap().0)
+}
+
+#[tokio::test]
+async fn nothing_but_the_bytes_is_sent_or_interpreted() {
+    let (port, mut server) = connected(&allowed()).await;
+    set(&port, "300 7E2 rtscts").await;
+    let telnet = [IAC, DO, COM_PORT, IAC, IAC, b'\r', 0];
+    server.write_all(&telnet).await.unwrap();
+    assert_eq!(take(&port, telnet.len()).await, telnet);
+    fails(port.send_break().await, Unsupported);
+    fails(port.configure(&"9600 icrnl".parse().unwrap(), When::Now).await, Unsupported);
+    port.write_all(&telnet).await.unwrap();
+    port.close().await.unwrap();
+    let mut got = Vec::new();
+    soon(server.read_to_end(&mut got)).await.unwrap();
+    assert_eq!(got, telnet);
+}
+
+#[tokio::test]
+async fn a_host_may_be_a_name_or_an_ipv6_address() {
+    // Containers often have no `::1`, but still take IPv6's spelling of an IPv4 address.
+    let ipv6 = match TcpListener::bind("[::1]:0").await {
+        Ok(_) => ("[::1]:0", "[::1]"),
+        Err(_) => ("127.0.0.1:0", "[::ffff:127.0.0.1]"),
+    };
+    for (address, host) in [("127.0.0.1:0", "localhost"), ipv6] {
+        let listener = TcpListener::bind(address).await.unwrap();
+        let url = format!("socket://{host}:{}", listener.local_addr().unwrap().port());
+        let port = soon(allowed().open(&url)).await.unwrap();
+        assert_eq!(port.path().to_str(), Some(&*url));
+        soon(listener.accept()).await.unwrap();
+    }
+}
+
+#[tokio::test]
+async fn a_server_that_is_not_listening_is_not_found() {
+    let socket = tokio::net::TcpSocket::new_v4().unwrap();
+    socket.bind("127.0.0.1:0".parse().unwrap()).unwrap();
+    let url = format!("tcp://{}", socket.local_addr().unwrap());
+    says(fails(soon(allowed().open(url)).await, NotFound), &["no server is listening"]);
+}
+
+#[cfg(target_os = "linux")]
+#[tokio::test]
+async fn a_reset_is_a_hang_up_after_the_bytes() {
+    let (port, mut server) = connected(&allowed()).await;
+    port.write_all(b"never read").await.unwrap();
+    server.readable().await.unwrap();
+    server.write_all(b"last").await.unwrap();
+    drop(server);
+    says(soon(port.disconnected()).await, &["hung up", "reset"]);
+    assert_eq!(take(&port, 4).await, b"last");
+    fails(port.read(&mut [0]).await, BrokenPipe);
+}
+
+#[cfg(unix)]
+#[tokio::test]
+async fn a_drain_waits_for_a_slow_server_which_is_not_taken_for_a_vanished_one() {
+    let (port, mut server) = connected(allowed().network_timeout(ms(2000))).await;
+    let mut sent = 0;
+    while let Ok(count) = tokio::time::timeout(ms(200), port.write(&[0; 4096])).await {
+        sent += count.unwrap();
+    }
+    fails(port.discard(Queue::Output).await, Unsupported);
+    assert!(tokio::time::timeout(ms(5000), port.drain()).await.is_err());
+    soon(server.read_exact(&mut vec![0; sent])).await.unwrap();
+    soon(port.drain()).await.unwrap();
+}
+
+#[test]
+fn output_outlives_the_port_and_its_runtime_in_spite_of_unread_input() {
+    let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let url = format!("tcp://{}", listener.local_addr().unwrap());
+    let (mut server, sent) = runtime().block_on(async {
+        let port = allowed().open(url).await.unwrap();
+        let (mut server, mut sent) = (listener.accept().unwrap().0, 0);
+        while let Ok(count) = tokio::time::timeout(ms(200), port.write(&[0; 4096])).await {
+            sent += count.unwrap();
+        }
+        drop(port);
+        std::io::Write::write_all(&mut server, b"unread").unwrap();
+        (server, sent)
+    });
+    assert_eq!(server.read_to_end(&mut Vec::new()).unwrap(), sent);
+}
+
+#[tokio::test]
+async fn a_reconnector_takes_a_url_and_waits_for_the_server() {
+    let (listener, url) = listener("tcp").await;
+    let selector: stopbit::discovery::Selector = url.parse().unwrap();
+    assert_eq!(selector.to_string(), url);
+    let mut reconnector = stopbit::reconnect::Reconnector::new(selector, &allowed());
+    for _ in 0..2 {
+        let port = soon(reconnector.connect()).await.unwrap();
+        listener.accept().await.unwrap().0.write_all(b"hello").await.unwrap();
+        assert_eq!(take(&port, 5).await, b"hello");
+        fails(soon(port.read(&mut [0])).await, BrokenPipe);
+    }
+}
