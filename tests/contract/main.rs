@@ -2,6 +2,7 @@
 
 #[path = "../common/mod.rs"]
 mod common;
+mod net;
 #[cfg(unix)]
 mod pty;
 mod sim;
@@ -21,6 +22,8 @@ fn main() -> ExitCode {
         Arc::new(sim::Simulated::Cable),
         Arc::new(sim::Simulated::CableInRealTime),
         Arc::new(sim::Simulated::Bus),
+        Arc::new(net::Rfc2217),
+        Arc::new(net::RawTcp),
     ];
     suite::run(Arguments::from_args(), rigs.into_iter().flat_map(suite::trials).collect())
 }

@@ -1,0 +1,192 @@
+//! The rigs of URLs: this crate's RFC 2217 server on a simulated cable, and a plain TCP relay.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use stopbit::sim::Cable;
+use stopbit::{Builder, SerialPort};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::{TcpListener, TcpStream};
+use tokio::task::JoinHandle;
+
+use crate::suite::{Device, End, Need, Rig};
+
+const THE_SERVERS: &str = "that is up to the server";
+const NO_STALL: &str = "a client cannot see that the server's line has stalled";
+
+pub struct Rfc2217;
+pub struct RawTcp;
+
+#[async_trait(?Send)]
+impl Rig for Rfc2217 {
+    fn name(&self) -> &str {
+        "rfc2217"
+    }
+
+    fn lacks(&self, need: Need) -> Option<&str> {
+        use Need::*;
+        match need {
+            Pair | Speed | Refusal | Outputs | Inputs | Breaks | Pace | Flow => None,
+            Unplug | LastInput | EarlyInput => None,
+            Locks | Sharing | Memory | Hupcl | Rs485 => Some(THE_SERVERS),
+            NoWire | NoLines | Clog => Some("the server's port has a wire"),
+            BreakWitness => Some("the far end sees only the start of a break"),
+            Stall | Discard => Some(NO_STALL),
+            Census => Some("the rig's server has descriptors of its own"),
+        }
+    }
+
+    async fn device(&self) -> Box<dyn Device> {
+        let (cable, (listener, url)) = (Cable::new(), listen("rfc2217").await);
+        let port = Arc::new(SerialPort::open(cable.a().path(), 115_200).await.unwrap());
+        let far = SerialPort::open(cable.b().path(), 115_200).await.unwrap();
+        let served = port.clone();
+        let task = tokio::spawn(async move {
+            loop {
+                let _ = stopbit::net::serve(served.clone(), accept(&listener).await).await;
+            }
+        });
+        Box::new(Served { server: Server { url, task }, port, far, _cable: cable })
+    }
+}
+
+#[async_trait(?Send)]
+impl Rig for RawTcp {
+    fn name(&self) -> &str {
+        "tcp"
+    }
+
+    fn lacks(&self, need: Need) -> Option<&str> {
+        use Need::*;
+        match need {
+            Pair | NoWire | NoLines | Flow | Clog | Unplug | LastInput => None,
+            Locks | Sharing | Memory | Hupcl | Rs485 | EarlyInput => Some(THE_SERVERS),
+            Speed | Refusal | Breaks | BreakWitness | Pace => Some("raw TCP has no wire"),
+            Outputs | Inputs => Some("raw TCP has no modem lines"),
+            Stall | Discard => Some(NO_STALL),
+            Census => Some("the rig's server has descriptors of its own"),
+        }
+    }
+
+    async fn device(&self) -> Box<dyn Device> {
+        let (listener, url) = listen("tcp").await;
+        let far = TcpStream::connect(listener.local_addr().unwrap()).await.unwrap();
+        let mut line = accept(&listener).await;
+        let task = tokio::spawn(async move {
+            loop {
+                let mut client = accept(&listener).await;
+                let (mut from_client, mut to_client) = client.split();
+                let (mut from_line, mut to_line) = line.split();
+                let input = async {
+                    let mut buf = [0; 4096];
+                    while let Ok(count @ 1..) = from_line.read(&mut buf).await {
+                        let _ = to_client.write_all(&buf[..count]).await;
+                    }
+                };
+                tokio::select! {
+                    _ = tokio::io::copy(&mut from_client, &mut to_line) => {}
+                    () = input => return,
+                }
+            }
+        });
+        Box::new(Relayed { server: Server { url, task }, far })
+    }
+}
+
+async fn listen(scheme: &str) -> (TcpListener, PathBuf) {
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let url = format!("{scheme}://{}", listener.local_addr().unwrap());
+    (listener, url.into())
+}
+
+async fn accept(listener: &TcpListener) -> TcpStream {
+    let (stream, _) = listener.accept().await.unwrap();
+    stream.set_nodelay(true).unwrap();
+    stream
+}
+
+struct Server {
+    url: PathBuf,
+    task: JoinHandle<()>,
+}
+
+impl Server {
+    async fn stop(&mut self) {
+        self.task.abort();
+        let _ = (&mut self.task).await;
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        self.task.abort();
+    }
+}
+
+struct Served {
+    server: Server,
+    port: Arc<SerialPort>,
+    far: SerialPort,
+    _cable: Cable,
+}
+
+#[async_trait(?Send)]
+impl Device for Served {
+    fn path(&self) -> PathBuf {
+        self.server.url.clone()
+    }
+
+    fn options(&self) -> Builder {
+        SerialPort::builder().allow_network(true).clone()
+    }
+
+    fn far(&self) -> Option<&dyn End> {
+        Some(&self.far)
+    }
+
+    async fn speed(&self, _: &SerialPort) -> u32 {
+        self.port.settings().unwrap().baud_rate
+    }
+
+    fn refusal(&self) -> (&str, &str) {
+        ("9600 ispeed=300", "input_baud_rate: asked for 300")
+    }
+
+    async fn outputs(&self, _: &SerialPort) -> (bool, bool) {
+        let lines = self.far.modem_lines().await.unwrap();
+        (lines.dsr, lines.cts)
+    }
+
+    async fn set_inputs(&self, _: &SerialPort, dsr: bool, cts: bool) {
+        self.far.set_dtr_rts(dsr, cts).await.unwrap();
+    }
+
+    async fn unplug(&mut self) {
+        self.server.stop().await;
+    }
+}
+
+struct Relayed {
+    server: Server,
+    far: TcpStream,
+}
+
+#[async_trait(?Send)]
+impl Device for Relayed {
+    fn path(&self) -> PathBuf {
+        self.server.url.clone()
+    }
+
+    fn options(&self) -> Builder {
+        SerialPort::builder().allow_network(true).clone()
+    }
+
+    fn far(&self) -> Option<&dyn End> {
+        Some(&self.far)
+    }
+
+    async fn unplug(&mut self) {
+        self.server.stop().await;
+    }
+}
