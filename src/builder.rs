@@ -22,7 +22,8 @@ use crate::{DataBits, Parity, SerialPort, Settings, StopBits, XonXoff};
 ///
 /// # #[tokio::main(flavor = "current_thread")]
 /// # async fn main() -> std::io::Result<()> {
-/// # let device = stopbit::Pty::new()?;
+/// # let cable = stopbit::sim::Cable::new();
+/// # let device = cable.a();
 /// # let path = device.path();
 /// let port = SerialPort::builder()
 ///     .baud_rate(19_200)

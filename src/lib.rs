@@ -11,9 +11,10 @@
 //!
 //! # Examples
 //!
-//! Asking a device a question. Here a [`Pty`] plays the device:
+//! Asking a device a question. Here a `Pty`, which only Unix has, plays the device:
 //!
-//! ```
+#![cfg_attr(unix, doc = "```")]
+#![cfg_attr(not(unix), doc = "```ignore")]
 //! use stopbit::{Pty, SerialPort};
 //! use tokio::io::AsyncReadExt;
 //!
@@ -78,10 +79,10 @@ pub use self::port::{
 };
 pub use self::value::*;
 
-/// The manual's code is compiled and run as tests.
+/// The manual's code is compiled and run as tests. Two pages use a pty.
 #[cfg(doctest)]
-#[doc = include_str!("../README.md")]
+#[cfg_attr(unix, doc = include_str!("../README.md"))]
 #[cfg_attr(feature = "blocking", doc = include_str!("../docs/migrating.md"))]
 #[cfg_attr(feature = "net", doc = include_str!("../docs/network.md"))]
-#[doc = include_str!("../docs/testing.md")]
+#[cfg_attr(unix, doc = include_str!("../docs/testing.md"))]
 struct Manual;

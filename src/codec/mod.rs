@@ -22,7 +22,9 @@
 //!
 //! # #[tokio::main(flavor = "current_thread")]
 //! # async fn main() -> Result<(), Box<dyn std::error::Error>> {
-//! # let (port, device) = stopbit::SerialPort::pair()?;
+//! # let cable = stopbit::sim::Cable::new();
+//! # let port = stopbit::SerialPort::open(cable.a().path(), 9600).await?;
+//! # let device = stopbit::SerialPort::open(cable.b().path(), 9600).await?;
 //! # device.write_all(b"$GPGLL,,,,,,V,N*64\r\n").await?;
 //! let mut lines = FramedRead::new(port, LineCodec::new());
 //! let line = lines.next().await.unwrap()??;

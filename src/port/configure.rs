@@ -39,7 +39,8 @@ impl SerialPort {
     /// ```
     /// # #[tokio::main(flavor = "current_thread")]
     /// # async fn main() -> std::io::Result<()> {
-    /// # let (port, _device) = stopbit::SerialPort::pair()?;
+    /// # let cable = stopbit::sim::Cable::new();
+    /// # let port = stopbit::SerialPort::open(cable.a().path(), 9600).await?;
     /// let mut settings = port.settings()?;
     /// settings.rts_cts = true;
     /// port.configure(&settings, stopbit::When::Drained).await?;
@@ -67,7 +68,8 @@ impl SerialPort {
     /// ```
     /// # #[tokio::main(flavor = "current_thread")]
     /// # async fn main() -> std::io::Result<()> {
-    /// # let (port, _device) = stopbit::SerialPort::pair()?;
+    /// # let cable = stopbit::sim::Cable::new();
+    /// # let port = stopbit::SerialPort::open(cable.a().path(), 9600).await?;
     /// port.write_all(b"AT+IPR=921600\r").await?;
     /// port.set_baud_rate(921_600).await?;
     /// assert_eq!(port.settings()?.baud_rate, 921_600);

@@ -62,8 +62,11 @@ impl SerialPort {
     ///
     /// # #[tokio::main(flavor = "current_thread")]
     /// # async fn main() -> std::io::Result<()> {
-    /// # let (port, device) = stopbit::SerialPort::pair()?;
+    /// # let cable = stopbit::sim::Cable::new();
+    /// # let port = stopbit::SerialPort::open(cable.a().path(), 9600).await?;
+    /// # let device = stopbit::SerialPort::open(cable.b().path(), 9600).await?;
     /// port.configure(&"250000 8N2 breaks=report".parse()?, When::Now).await?;
+    /// # device.configure(&port.settings()?, When::Now).await?;
     /// # device.write_all(&[0xff]).await?;
     /// let (mut frame, mut buf) = (Vec::new(), [0; 512]);
     /// match port.read_event(&mut buf).await? {
@@ -89,8 +92,11 @@ impl SerialPort {
     /// ```
     /// # #[tokio::main(flavor = "current_thread")]
     /// # async fn main() -> std::io::Result<()> {
-    /// # let (port, device) = stopbit::SerialPort::pair()?;
+    /// # let cable = stopbit::sim::Cable::new();
+    /// # let port = stopbit::SerialPort::open(cable.a().path(), 9600).await?;
+    /// # let device = stopbit::SerialPort::open(cable.b().path(), 9600).await?;
     /// # device.write_all(b"hi").await?;
+    /// # device.drain().await?;
     /// let mut buf = [0; 64];
     /// let count = loop {
     ///     port.readable().await?;
@@ -142,10 +148,13 @@ impl SerialPort {
     ///
     /// # #[tokio::main(flavor = "current_thread")]
     /// # async fn main() -> std::io::Result<()> {
-    /// # let (device, mut port) = stopbit::SerialPort::pair()?;
+    /// # let cable = stopbit::sim::Cable::new();
+    /// # let mut port = stopbit::SerialPort::open(cable.a().path(), 9600).await?;
+    /// # let device = stopbit::SerialPort::open(cable.b().path(), 9600).await?;
     /// port.set_eof_on_hang_up(true);
     /// device.write_all(b"last words").await?;
-    /// drop(device);
+    /// device.drain().await?;
+    /// cable.a().unplug();
     /// let mut text = String::new();
     /// port.read_to_string(&mut text).await?;
     /// assert_eq!(text, "last words");

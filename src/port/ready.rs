@@ -83,8 +83,9 @@ impl SerialPort {
     /// ```
     /// # #[tokio::main(flavor = "current_thread")]
     /// # async fn main() -> std::io::Result<()> {
-    /// let (port, device) = stopbit::SerialPort::pair()?;
-    /// drop(device);
+    /// let cable = stopbit::sim::Cable::new();
+    /// let port = stopbit::SerialPort::open(cable.a().path(), 9600).await?;
+    /// cable.a().unplug();
     /// assert_eq!(port.disconnected().await.kind(), std::io::ErrorKind::BrokenPipe);
     /// # Ok(())
     /// # }

@@ -60,7 +60,8 @@ impl SerialPort {
     /// ```
     /// # #[tokio::main(flavor = "current_thread")]
     /// # async fn main() -> std::io::Result<()> {
-    /// # let (port, _device) = stopbit::SerialPort::pair()?;
+    /// # let cable = stopbit::sim::Cable::new();
+    /// # let port = stopbit::SerialPort::open(cable.a().path(), 9600).await?;
     /// let (reader, writer) = port.into_split();
     /// assert_eq!(reader.settings()?, writer.settings()?);
     /// reader.reunite(writer).unwrap().close().await

@@ -37,8 +37,11 @@ impl SerialPort {
     /// ```
     /// # #[tokio::main(flavor = "current_thread")]
     /// # async fn main() -> std::io::Result<()> {
-    /// # let (port, device) = stopbit::SerialPort::pair()?;
+    /// # let cable = stopbit::sim::Cable::new();
+    /// # let port = stopbit::SerialPort::open(cable.a().path(), 9600).await?;
+    /// # let device = stopbit::SerialPort::open(cable.b().path(), 9600).await?;
     /// # device.write_all(&[1, 3, 2, 0, 42, 0x39, 0x9b]).await?;
+    /// # device.drain().await?;
     /// let gap = port.settings()?.modbus_gap();
     /// let mut frame = bytes::BytesMut::new();
     /// assert_eq!(port.read_until_idle(&mut frame, gap, 256).await?, 7);
