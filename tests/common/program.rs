@@ -1,5 +1,6 @@
 //! Running a program and following what it prints.
 
+use std::env::consts::EXE_SUFFIX;
 use std::path::PathBuf;
 use std::process::{Output, Stdio};
 
@@ -14,7 +15,7 @@ pub fn example_path(name: &str) -> PathBuf {
     let found = this
         .ancestors()
         .take(3)
-        .map(|folder| folder.join("examples").join(name))
+        .map(|folder| folder.join("examples").join(format!("{name}{EXE_SUFFIX}")))
         .find(|path| path.exists());
     found.expect("the examples are not built: run `cargo build --all-features --examples`")
 }

@@ -7,6 +7,7 @@ use std::time::Duration;
 use stopbit::*;
 use tokio::io::{AsyncWriteExt, Interest};
 
+#[allow(dead_code, reason = "Rust 1.85 does not see its use below")]
 fn shareable<T: Debug + Send + Sync + Unpin>() {}
 
 const _: &[fn()] = &[

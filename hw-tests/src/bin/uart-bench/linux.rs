@@ -1,8 +1,4 @@
-//! How long each crate keeps the executor from running, on a 16550 that is held by XOFF, and
-//! what the modem lines cost there.
-//!
-//! `hw-tests/run vm-bench` runs it in the VM. Each stall ends after a second, so a crate that
-//! blocks shows a pause of about that.
+//! The measurements.
 
 use std::fs;
 use std::sync::Arc;
@@ -172,7 +168,7 @@ async fn modem_lines(path: &str) {
 }
 
 #[tokio::main(flavor = "current_thread")]
-async fn main() {
+pub async fn run() {
     let [_, near, far] = &Vec::from_iter(std::env::args())[..] else {
         return eprintln!("Usage: uart-bench PORT_A PORT_B");
     };
