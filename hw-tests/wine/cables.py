@@ -1,6 +1,7 @@
 """cables.py COMMAND...: runs Wine's server and COMMAND, and makes COM ports on ptys for it.
 
-COMMAND connects to the address in STOPBIT_CABLES, sends one line, and gets one line back:
+COMMAND connects to the address in STOPBIT_CABLES, sends one line of words with tabs between them,
+and gets one line back:
 
     plug [NAME]   The name of a new port. The socket is then the far end of its cable, and
                   closing it pulls the plug.
@@ -8,6 +9,9 @@ COMMAND connects to the address in STOPBIT_CABLES, sends one line, and gets one 
     unplug NAME   An empty line, once the port is gone.
     speed NAME    The pty's speed.
     handles NAME  How many times Wine has the pty open.
+    console PROGRAM [ARGUMENT...]
+                  An empty line. The socket is then the keyboard and screen of the program's
+                  console, and `exit` and the status are the last that it shows.
 
 A call that Wine lacks may never return, so COMMAND is ended after STOPBIT_WINE_SECONDS, 300 by default.
 """
@@ -20,6 +24,7 @@ import os
 import socket
 import struct
 import sys
+import termios
 import tty
 from pathlib import Path
 
@@ -95,6 +100,27 @@ class Cable:
         return count
 
 
+async def on_a_console(command: list[str], user: socket.socket) -> int:
+    """Wine makes a console of the terminal that a program is started on."""
+    master, slave = os.openpty()
+    termios.tcsetwinsize(slave, (50, 200))
+    os.set_blocking(master, False)
+    program = await asyncio.create_subprocess_exec(
+        "setsid", "--ctty", "wine", *command, stdin=slave, stdout=slave, stderr=slave
+    )
+    ends = (master, user.fileno())
+    pumps = [asyncio.create_task(pump(*way)) for way in (ends, ends[::-1])]
+    status = await program.wait()
+    for task in pumps:
+        task.cancel()
+    await asyncio.wait(pumps)
+    with contextlib.suppress(BlockingIOError):
+        user.send(os.read(master, CHUNK))
+    os.close(master)
+    os.close(slave)
+    return status
+
+
 class Bench:
     """All the cables."""
 
@@ -120,7 +146,7 @@ class Bench:
             request = b""
             while (byte := await loop.sock_recv(client, 1)) not in (b"\n", b""):
                 request += byte
-            match request.decode().split():
+            match request.decode().split("\t"):
                 case ["plug" | "loop" as kind, *names]:
                     name = names[0] if names else next(self.names)
                     cable = self.cables[name] = Cable(name, client, kind == "loop")
@@ -136,6 +162,9 @@ class Bench:
                     await reply(self.cables[name].speed())
                 case ["handles", name]:
                     await reply(self.cables[name].handles(self.wineserver))
+                case ["console", *command]:
+                    await reply("")
+                    await reply(f"exit {await on_a_console(command, client)}")
                 case _:
                     raise ValueError(f"no such request: {request!r}")
 

@@ -10,6 +10,8 @@ pub mod program;
 #[cfg(unix)]
 pub mod socket;
 pub mod stress;
+#[cfg(windows)]
+pub mod wine;
 
 use std::fmt::Debug;
 use std::future::poll_fn;

@@ -7,6 +7,8 @@ mod net;
 mod pty;
 mod sim;
 mod suite;
+#[cfg(windows)]
+mod wine;
 
 use std::process::ExitCode;
 use std::sync::Arc;
@@ -24,6 +26,8 @@ fn main() -> ExitCode {
         Arc::new(sim::Simulated::Bus),
         Arc::new(net::Rfc2217),
         Arc::new(net::RawTcp),
+        #[cfg(windows)]
+        Arc::new(wine::Wine),
     ];
     suite::run(Arguments::from_args(), rigs.into_iter().flat_map(suite::trials).collect())
 }

@@ -36,7 +36,8 @@ pub fn trials(rig: Arc<dyn Rig>) -> impl Iterator<Item = Trial> {
     TOPICS.iter().copied().flatten().map(move |case| {
         let (rig, topic) = (rig.clone(), case.topic.rsplit("::").next().unwrap());
         let name = format!("{}::{topic}::{}", rig.name(), case.name);
-        let lack = case.needs.iter().find_map(|&need| rig.lacks(need)).map(str::to_owned);
+        let lack = case.needs.iter().find_map(|&need| rig.lacks(need));
+        let lack = rig.absent().or(lack).map(str::to_owned);
         trial(name, lack.as_deref(), move || run_case(&*rig, case))
     })
 }

@@ -66,6 +66,11 @@ pub trait Rig: Send + Sync {
     /// The start of its cases' names.
     fn name(&self) -> &str;
 
+    /// The reason why the rig cannot run here at all, if there is one.
+    fn absent(&self) -> Option<&str> {
+        None
+    }
+
     /// The reason why the rig cannot meet `need`, or `None` if it can.
     fn lacks(&self, need: Need) -> Option<&str>;
 
