@@ -42,6 +42,7 @@ impl contract::Rig for UnderContract {
                 Chip::Unknown if rig.can(Can::Driver) => rig.lacks(Can::Breaks),
                 _ => None,
             },
+            Flow if cfg!(windows) => Some("not every driver acts on SETXOFF"),
             Flow => unless(
                 rig.chip == Chip::Uart || !rig.can(Can::Driver),
                 "a USB driver cannot suspend output",

@@ -20,10 +20,10 @@ pub enum Can {
     Parity,
     /// Bytes that take their time on the line
     Pace,
+    /// A serial driver with a DTR and an RTS, which a pty lacks
+    Driver,
     #[value(skip)]
     Pair,
-    #[value(skip)]
-    Driver,
     #[value(skip)]
     Stall,
     #[value(skip)]
