@@ -1,15 +1,25 @@
 //! stopbit beside tokio-serial, serial2-tokio and plain blocking calls, on the same ptys.
 //!
 //! `cargo bench` runs everything, and `cargo bench -- NAME` the parts whose name holds NAME.
+//! `hw-tests/run wine-bench` runs the round trip and the bulk transfers on COM ports under Wine.
 
 #[path = "../../tests/common/mod.rs"]
 mod common;
 
+#[cfg(unix)]
 mod blocking;
 mod codecs;
+#[cfg(windows)]
+mod com;
 mod contenders;
+#[cfg(target_os = "linux")]
 mod footprint;
+#[cfg(unix)]
+mod gap;
+#[cfg(target_os = "linux")]
 mod many;
+#[cfg(unix)]
+mod pty;
 mod report;
 mod single;
 
@@ -19,15 +29,22 @@ static HEAP: common::heap::Counting = common::heap::Counting;
 fn main() {
     let filter =
         std::env::args().skip(1).find(|argument| !argument.starts_with('-')).unwrap_or_default();
+    #[cfg(target_os = "linux")]
     common::allow_descriptors(4096);
-    let parts: [(&str, fn()); 9] = [
+    let parts: &[(&str, fn())] = &[
+        #[cfg(target_os = "linux")]
         ("many", many::beside_the_peers),
+        #[cfg(target_os = "linux")]
         ("scale", many::scaling),
         ("round-trip", single::round_trip),
+        #[cfg(unix)]
         ("blocking", blocking::round_trip),
         ("bulk", single::bulk),
+        #[cfg(unix)]
         ("flush", single::write_then_flush),
-        ("gap", single::idle_gap),
+        #[cfg(unix)]
+        ("gap", gap::run),
+        #[cfg(target_os = "linux")]
         ("footprint", footprint::run),
         ("codecs", codecs::run),
     ];

@@ -1,25 +1,23 @@
 //! One port, with a blocking thread at the far end.
 
-use std::fs::File;
 use std::io::{Read, Write};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use stopbit::SerialPort;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
 use crate::common::runtime;
-use crate::contenders::{Line, NAMES, Port};
-use crate::report::{compare, quartiles};
+use crate::contenders::{Far, Line, NAMES, Port, ROUNDS};
+use crate::report::compare;
 
 /// Times `near` for each contender, as seconds times `scale`.
 fn race(
     title: &str,
     scale: f64,
-    far: impl Fn(&File) + Sync,
+    far: impl Fn(&Far) + Sync,
     near: impl AsyncFn(&mut Box<dyn Port>),
 ) {
     let line = Line::new();
-    compare([title], 400, &NAMES, |contender| {
+    compare([title], ROUNDS, &NAMES, |contender| {
         let runtime = runtime();
         let mut port = runtime.block_on(line.open(contender));
         std::thread::scope(|scope| {
@@ -32,7 +30,7 @@ fn race(
     });
 }
 
-fn swallow(mut far: &File, mut left: usize) {
+fn swallow(mut far: &Far, mut left: usize) {
     let mut buf = [0; 16_384];
     while left > 0 {
         left -= far.read(&mut buf).unwrap();
@@ -41,7 +39,7 @@ fn swallow(mut far: &File, mut left: usize) {
 
 pub fn round_trip() {
     const TRIPS: usize = 200;
-    let echo = |mut far: &File| {
+    let echo = |mut far: &Far| {
         for _ in 0..TRIPS {
             swallow(far, 16);
             far.write_all(&[0x55; 16]).unwrap();
@@ -83,6 +81,7 @@ pub fn bulk() {
     );
 }
 
+#[cfg(unix)]
 pub fn write_then_flush() {
     const WRITES: usize = 2000;
     race(
@@ -95,29 +94,5 @@ pub fn write_then_flush() {
                 port.flush().await.unwrap();
             }
         },
-    );
-}
-
-pub fn idle_gap() {
-    const GAP: Duration = Duration::from_micros(1750);
-    let runtime = runtime();
-    let (port, far) = runtime.block_on(async { SerialPort::pair() }).unwrap();
-    let overshoot = async |ours: bool| {
-        far.write_all(b"frame").await.unwrap();
-        port.readable().await.unwrap();
-        let (mut frame, started) = (Vec::with_capacity(64), Instant::now());
-        if ours {
-            port.read_until_idle(&mut frame, GAP, 64).await.unwrap();
-        } else {
-            port.read_buf(&mut frame).await.unwrap();
-            tokio::time::sleep(GAP).await;
-        }
-        (started.elapsed() - GAP).as_secs_f64() * 1e6
-    };
-    compare(
-        ["Overshoot of a 1750 µs gap, µs"],
-        20,
-        &["read_until_idle", "tokio::time::sleep"],
-        |entrant| [quartiles((0..25).map(|_| runtime.block_on(overshoot(entrant == 0))))[1]],
     );
 }
