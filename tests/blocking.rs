@@ -71,6 +71,19 @@ async fn pty() -> Made {
     (terminal.path().to_owned(), far, Box::new(terminal.into_tty()))
 }
 
+/// The far end is a socket, and a port reaches that through a relay.
+#[cfg(windows)]
+async fn com() -> Made {
+    let com = wine::Com::new();
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let (url, mut cable) = (format!("tcp://{}", listener.local_addr().unwrap()), com.async_far());
+    tokio::spawn(async move {
+        tokio::io::copy_bidirectional(&mut listener.accept().await?.0, &mut cable).await
+    });
+    let far = stopbit::SerialPort::builder().allow_network(true).open(url).await.unwrap();
+    (com.name.clone().into(), far, Box::new(com))
+}
+
 fn device(make: impl Future<Output = Made>) -> Device {
     let mut builder = tokio::runtime::Builder::new_multi_thread();
     let runtime = builder.worker_threads(1).enable_all().build().unwrap();
@@ -95,6 +108,13 @@ macro_rules! on_every_back_end {
             #[test]
             fn pty() {
                 super::$case(super::device(super::pty()));
+            }
+
+            #[cfg(windows)]
+            #[test]
+            #[ignore = "it needs `hw-tests/run wine`"]
+            fn com() {
+                super::$case(super::device(super::com()));
             }
         }
     )*};
