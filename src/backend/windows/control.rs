@@ -129,8 +129,7 @@ impl Device {
         let dcb = mode.dcb.without_rts_handshake().with_outputs(outputs);
         self.order(Order::State(dcb))?;
         self.drive(dcb)?;
-        self.note_outputs(|now| *now = outputs);
-        self.note(|mode| mode.hung_up = true);
+        self.note(|mode| (mode.dcb, mode.outputs, mode.hung_up) = (dcb, outputs, true));
         Ok(())
     }
 

@@ -148,3 +148,13 @@ async fn rts_works_on_a_device_that_has_no_dtr() {
     assert_eq!(bench.with(|driver| driver.outputs()), (true, false));
     fails(soon(port.set_dtr(false)).await, ErrorKind::Unsupported, "does not support");
 }
+
+#[tokio::test]
+async fn settings_that_are_refused_leave_a_port_hung_up() {
+    let bench = Bench::new();
+    let port = bench.open("9600 rtscts").await.unwrap();
+    soon(port.hang_up()).await.unwrap();
+    bench.with(|driver| driver.script.adjusts = Some(|dcb| dcb.baud_rate = 9600));
+    fails(soon(port.set_baud_rate(300)).await, ErrorKind::Unsupported, "baud_rate");
+    assert_eq!(bench.with(|driver| driver.outputs()), (false, false));
+}
