@@ -92,6 +92,8 @@ impl SerialPort {
 
     /// Sets DTR and RTS in one ioctl. An ESP32's reset circuit reacts to the gap between two.
     ///
+    /// Windows has no such call: there RTS is set first, and DTR straight after.
+    ///
     /// # Cancel safety
     ///
     /// If the future is dropped, both are set before any later control call or neither is.
@@ -124,7 +126,7 @@ impl SerialPort {
         self.control("hang up", Control::Other, |backend| backend.hang_up()).await
     }
 
-    /// Reads the driver's counts of bytes, errors and breaks. Linux and Android only.
+    /// Reads the driver's counts of bytes, errors and breaks. Not on macOS or FreeBSD.
     ///
     /// # Cancel safety
     ///
@@ -164,7 +166,7 @@ impl SerialPort {
         .await
     }
 
-    /// Reads the kernel's RS-485 mode. Linux and Android only.
+    /// Reads the kernel's RS-485 mode, which on Windows is RTS toggling. Not on macOS or FreeBSD.
     ///
     /// # Cancel safety
     ///
