@@ -61,7 +61,7 @@ use crate::{Action, Counters, Error, Event, ModemLines, Queue, Rs485, Settings};
 /// Opens `path` with the back end that it names.
 pub(crate) async fn open(path: &Path, options: Options) -> io::Result<Opened> {
     let opening = async {
-        options.check_possible()?;
+        options.begin(path)?;
         #[cfg(feature = "sim")]
         if sim::is_simulated(path) {
             return sim::open(path, options).await;

@@ -11,7 +11,7 @@ use bytes::BufMut;
 
 use super::{Backend, Options, Stop};
 use crate::worker::Reply;
-use crate::{Error, Event};
+use crate::{Error, Event, Settings};
 
 pub(super) const HUNG_UP: &str = "the device hung up";
 
@@ -106,6 +106,38 @@ impl Opened {
         self.0.take()
     }
 
+    /// Asks a question of a device that is still there, and completes the error.
+    pub(crate) fn ask<T>(
+        &self,
+        operation: &'static str,
+        question: impl FnOnce(&Arc<dyn Backend>) -> io::Result<T>,
+    ) -> io::Result<T> {
+        let answer = self.common().check_present().and_then(|()| question(self));
+        answer.map_err(|error| self.fail(operation, error))
+    }
+
+    /// Gives an error its meaning, path and operation.
+    #[cold]
+    pub(crate) fn fail(&self, operation: &'static str, error: io::Error) -> io::Error {
+        let error = self.explain(Error::from_io(error));
+        if error.kind() == ErrorKind::BrokenPipe {
+            self.common().set_gone();
+        }
+        error.during(operation).at(self.common().path()).into()
+    }
+
+    /// Turns the hang-up that ended a read into `end`, if that was asked for.
+    #[inline]
+    pub(crate) fn or_eof<T>(&self, read: io::Result<T>, end: T) -> io::Result<T> {
+        let wanted = || self.common().eof_on_hang_up.load(Ordering::Relaxed);
+        match read {
+            Err(error) if error.kind() == ErrorKind::BrokenPipe && wanted() => Ok(end),
+            read => read,
+        }
+    }
+}
+
+impl dyn Backend {
     /// Reads the next event, if `buf` has room.
     #[inline]
     pub(crate) fn receive(&self, buf: &mut dyn BufMut) -> Result<Event, Stop> {
@@ -148,34 +180,10 @@ impl Opened {
         Ok(count)
     }
 
-    /// Asks a question of a device that is still there, and completes the error.
-    pub(crate) fn ask<T>(
-        &self,
-        operation: &'static str,
-        question: impl FnOnce(&Arc<dyn Backend>) -> io::Result<T>,
-    ) -> io::Result<T> {
-        let answer = self.common().check_present().and_then(|()| question(self));
-        answer.map_err(|error| self.fail(operation, error))
-    }
-
-    /// Gives an error its meaning, path and operation.
-    #[cold]
-    pub(crate) fn fail(&self, operation: &'static str, error: io::Error) -> io::Error {
-        let error = self.explain(Error::from_io(error));
-        if error.kind() == ErrorKind::BrokenPipe {
-            self.common().set_gone();
-        }
-        error.during(operation).at(self.common().path()).into()
-    }
-
-    /// Turns the hang-up that ended a read into `end`, if that was asked for.
-    #[inline]
-    pub(crate) fn or_eof<T>(&self, read: io::Result<T>, end: T) -> io::Result<T> {
-        let wanted = || self.common().eof_on_hang_up.load(Ordering::Relaxed);
-        match read {
-            Err(error) if error.kind() == ErrorKind::BrokenPipe && wanted() => Ok(end),
-            read => read,
-        }
+    /// Applies `settings`, which are possible.
+    pub(crate) fn apply(&self, settings: &Settings) -> io::Result<()> {
+        tracing::debug!(path = %self.common().path.display(), %settings, "configure");
+        self.configure(settings)
     }
 }
 

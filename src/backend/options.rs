@@ -1,5 +1,6 @@
 //! What a back end is told at an open. [`Builder`](crate::Builder) describes each option.
 
+use std::path::Path;
 use std::time::Duration;
 
 use crate::{Error, Settings};
@@ -61,7 +62,10 @@ impl Options {
         (!self.keep_settings).then_some(&self.settings)
     }
 
-    pub(crate) fn check_possible(&self) -> Result<(), Error> {
+    /// Traces the start of an open, and refuses settings that are impossible.
+    pub(crate) fn begin(&self, path: &Path) -> Result<(), Error> {
+        let settings = || self.wanted().map(tracing::field::display);
+        tracing::debug!(path = %path.display(), settings = settings(), "opening");
         self.wanted().map_or(Ok(()), Settings::check_possible)
     }
 }

@@ -52,7 +52,7 @@ impl SerialPort {
     pub async fn configure(&self, settings: &Settings, when: When) -> io::Result<()> {
         self.complete("configure", settings.check_possible().map_err(Into::into))?;
         let settings = settings.clone();
-        self.change("configure", when, move |backend| backend.configure(&settings)).await
+        self.change("configure", when, move |backend| backend.apply(&settings)).await
     }
 
     /// Waits for output to drain, then changes the speed and nothing else.
@@ -80,7 +80,11 @@ impl SerialPort {
     pub async fn set_baud_rate(&self, baud_rate: u32) -> io::Result<()> {
         const NAME: &str = "set the speed";
         self.complete(NAME, Settings::new(baud_rate).check_possible().map_err(Into::into))?;
-        self.change(NAME, When::Drained, move |backend| backend.set_baud_rate(baud_rate)).await
+        self.change(NAME, When::Drained, move |backend| {
+            tracing::debug!(path = %backend.common().path().display(), baud_rate, "configure");
+            backend.set_baud_rate(baud_rate)
+        })
+        .await
     }
 
     pub(crate) async fn change(

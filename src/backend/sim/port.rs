@@ -182,7 +182,6 @@ impl Backend for Port {
     }
 
     fn configure(&self, settings: &Settings) -> io::Result<()> {
-        tracing::debug!(path = %self.common.path().display(), %settings, "configure");
         let settings = taken(settings, self.wiring(), self.common.verify)?;
         self.change(|uart, now| uart.configure(&settings, now))
     }

@@ -70,7 +70,7 @@ impl Tty {
 
     pub(crate) fn open_with(path: &Path, options: Options) -> io::Result<Self> {
         let opening = async {
-            options.check_possible()?;
+            options.begin(path)?;
             Device::open(path, options, |_| Ok(())).await
         };
         Opened::announce(path, worker::block_on(opening)).map(Self)
@@ -89,7 +89,10 @@ impl Tty {
     /// Applies `settings` at once, as [`SerialPort::configure`](crate::SerialPort::configure) does
     /// with [`When::Now`](crate::When::Now).
     pub fn configure(&self, settings: &Settings) -> io::Result<()> {
-        self.attempt("configure", |device| device.configure(settings))
+        self.attempt("configure", |_| {
+            settings.check_possible()?;
+            self.0.apply(settings)
+        })
     }
 
     /// Throws away what is in `queue`, as [`SerialPort::discard`](crate::SerialPort::discard) does.

@@ -187,7 +187,6 @@ impl Backend for Com {
     }
 
     fn configure(&self, settings: &Settings) -> io::Result<()> {
-        tracing::debug!(path = %self.common.path().display(), %settings, "configure");
         let (device, mode) = (self.present()?, self.device.mode());
         let raised = Outputs { dtr: true, rts: true, ..mode.outputs };
         let outputs = if mode.hung_up { raised } else { mode.outputs };

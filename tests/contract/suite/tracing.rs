@@ -91,6 +91,7 @@ async fn calls_and_counts_are_traced_and_payloads_only_on_request(rig: &dyn Rig)
         queued(&port, 3).await;
         take(&port, 3).await;
         set(&port, "57600").await;
+        soon(port.set_baud_rate(38_400)).await.unwrap();
         soon(port.discard(Queue::Input)).await.unwrap();
         if rig.has(Need::Flow) {
             soon(port.flow(Action::ResumeOutput)).await.unwrap();
@@ -98,8 +99,10 @@ async fn calls_and_counts_are_traced_and_payloads_only_on_request(rig: &dyn Rig)
         }
         soon(port.close()).await.unwrap();
 
+        log.expect(&path, &["DEBUG", "opening", "115200"]);
         log.expect(&path, &["DEBUG", "opened"]);
         log.expect(&path, &["DEBUG", "configure", "57600"]);
+        log.expect(&path, &["DEBUG", "38400"]);
         log.expect(&path, &["DEBUG", "discard input"]);
         log.expect(&path, &["TRACE", "bytes=8 "]);
         log.expect(&path, &["TRACE", "bytes=3 "]);

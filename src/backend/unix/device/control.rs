@@ -17,8 +17,6 @@ impl Device {
     }
 
     pub(super) fn set_settings(&self, settings: &Settings) -> io::Result<()> {
-        tracing::debug!(path = %self.common.path().display(), %settings, "configure");
-        settings.check_possible()?;
         self.verified(|| self.driver.check(settings))?;
         self.apply(
             |before| sys::encode(settings, before, self.kind),
