@@ -47,6 +47,17 @@ async fn a_line_that_is_not_there_leaves_nothing(rig: &dyn Rig) {
         .await;
 }
 
+async fn a_failed_open_leaves_another_users_settings(rig: &dyn Rig) {
+    let device = rig.device().await;
+    for exclusive in [false, true] {
+        let first = device.open(device.at("4800").exclusive(exclusive)).await;
+        let mut second = device.at("300");
+        second.exclusive(exclusive).ignore_locks(exclusive).dtr(false);
+        fails(device.try_open(&second).await, ErrorKind::Unsupported);
+        assert_eq!(device.speed(&first).await, 4800);
+    }
+}
+
 async fn a_cancelled_open_leaves_nothing(rig: &dyn Rig) {
     let device = rig.device().await;
     // An open may finish before it can be cancelled, and its drop must then undo as much.
@@ -72,5 +83,6 @@ cases! {
     an_impossible_speed_leaves_nothing: [],
     refused_settings_leave_nothing: [Refusal],
     a_line_that_is_not_there_leaves_nothing: [NoLines],
+    a_failed_open_leaves_another_users_settings: [NoLines, Sharing, Speed],
     a_cancelled_open_leaves_nothing: [],
 }

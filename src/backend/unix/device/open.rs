@@ -68,7 +68,9 @@ impl Device {
             Some(settings) => self.first_settings(settings, &before)?,
             None => false,
         };
-        self.state().more().undo.settings = Some(before);
+        if !options.keep_settings || options.restore_on_close {
+            self.state().more().undo.settings = Some(before);
+        }
         self.set_modem_lines(options.dtr, options.rts)?;
         if cooked || options.discard_on_open {
             self.discard(Queue::Input)?;

@@ -138,6 +138,8 @@ impl Device {
 
     fn restore_and_unlock(self: &Arc<Self>) -> io::Result<()> {
         let settings = self.state().more().undo.settings.take();
+        // An open that came to nothing is undone even under another user, whose settings those are.
+        let opening = self.state().more().undo.opening;
         let alone = || {
             let mut state = self.state();
             if !state.lock.is_some_and(sys::Lock::is_exclusive) {
@@ -147,7 +149,7 @@ impl Device {
             state.lock.is_some_and(sys::Lock::is_exclusive)
         };
         let result = match settings {
-            Some(settings) if self.probe().is_ok() && alone() => {
+            Some(settings) if self.probe().is_ok() && (opening || alone()) => {
                 self.settle(Duration::ZERO);
                 self.change(|_| self.store(&settings).map(drop))
             }
