@@ -103,3 +103,23 @@ async fn a_pty_outlasts_its_users() {
     assert_eq!(take(&pty, 2).await, b"xx");
     stays_pending(pty.disconnected()).await;
 }
+
+/// With VMIN at 0, as pyserial leaves it, an idle read returns 0 as it does after a hang-up.
+#[test]
+fn another_programs_change_of_mode_is_no_hang_up() {
+    use std::io::Read;
+
+    let pty = nix::pty::openpty(None, None).unwrap();
+    let mut tty = stopbit::Tty::try_from(pty.slave.try_clone().unwrap()).unwrap();
+    tty.configure(&Settings::default()).unwrap();
+    std::thread::scope(|scope| {
+        let other = scope.spawn(|| {
+            for min in [0, 1].repeat(50_000) {
+                tamper(&pty.slave, |termios| termios.c_cc[nix::libc::VMIN] = min);
+            }
+        });
+        while !other.is_finished() {
+            fails(tty.read(&mut [0]), std::io::ErrorKind::WouldBlock);
+        }
+    });
+}

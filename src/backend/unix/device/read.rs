@@ -127,6 +127,8 @@ impl Device {
                 match state.mode {
                     InputMode { canonical: true, .. } => Ok(0),
                     InputMode { may_read_nothing: true, .. } => Err(Stop::Empty),
+                    // Someone has changed the mode since the read, or a hang-up's event is to come.
+                    _ if sys::poll_is_reliable() => Err(Stop::Empty),
                     _ => Err(hung_up().into()),
                 }
             }

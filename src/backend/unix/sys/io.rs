@@ -64,6 +64,11 @@ pub(crate) fn register_borrowed(fd: BorrowedFd<'_>) -> io::Result<Registered> {
     register(fd.as_raw_fd(), Interest::READABLE | Interest::WRITABLE)
 }
 
+/// Whether poll(2) tells of all input, and of every hang-up.
+pub(crate) fn poll_is_reliable() -> bool {
+    super::rules::poll_is_reliable(super::platform::OS)
+}
+
 /// Blocks until there is input or a hang-up, `limit` has passed, or a signal has come. Returns
 /// `false` if it cannot.
 #[cfg(feature = "blocking")]
@@ -73,7 +78,7 @@ pub(crate) fn block_for_input(fd: BorrowedFd<'_>, limit: Option<std::time::Durat
     let millis = limit.map(|limit| limit.as_nanos().div_ceil(1_000_000));
     let limit =
         millis.map_or(PollTimeout::NONE, |millis| millis.try_into().unwrap_or(PollTimeout::MAX));
-    super::rules::poll_is_reliable(super::platform::OS)
+    poll_is_reliable()
         && matches!(
             poll(&mut [PollFd::new(fd, PollFlags::POLLIN)], limit),
             Ok(_) | Err(Errno::EINTR)

@@ -155,7 +155,6 @@ pub(super) fn lists_flock(locks: &str, file: &str, exclusive: bool) -> bool {
 }
 
 /// macOS's poll(2) refuses many terminals, and FreeBSD's can miss a hang-up.
-#[cfg(feature = "blocking")]
 pub(super) fn poll_is_reliable(os: Os) -> bool {
     os.has_linux_kernel()
 }
