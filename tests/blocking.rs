@@ -235,3 +235,31 @@ fn the_list_is_the_async_one() {
     let listed = runtime().block_on(stopbit::discovery::list()).unwrap();
     assert_eq!(stopbit::blocking::list().unwrap(), listed);
 }
+
+/// tokio's own thread-locals may be gone by then, and a panic there would end the process.
+#[test]
+fn a_call_as_a_thread_ends_does_not_panic() {
+    struct Farewell(SerialPort, std::sync::mpsc::Sender<std::io::Result<()>>);
+    impl Drop for Farewell {
+        fn drop(&mut self) {
+            self.1.send(self.0.write_all(b"bye").and_then(|()| self.0.flush())).unwrap();
+        }
+    }
+    thread_local!(static LAST: std::cell::Cell<Option<Farewell>> = const { std::cell::Cell::new(None) });
+
+    #[cfg(unix)]
+    let device = device(pty());
+    #[cfg(not(unix))]
+    let device = device(network());
+    let (tell, told) = std::sync::mpsc::channel();
+    thread::scope(|scope| {
+        scope.spawn(|| {
+            LAST.take();
+            LAST.set(Some(Farewell(device.open(), tell)));
+        });
+    });
+    match told.recv().unwrap() {
+        Ok(()) => assert_eq!(device.receive(3), b"bye"),
+        Err(error) => assert!(error.to_string().contains("the thread is ending"), "{error}"),
+    }
+}

@@ -9,11 +9,16 @@ use std::sync::{Mutex, mpsc};
 
 use tokio::runtime::{Builder, Handle};
 
+use crate::Error;
 use crate::worker::{self, PerProcess, lock};
 
 static RUNTIME: PerProcess<Mutex<Option<Handle>>> = PerProcess::new();
 
 pub(super) fn handle() -> io::Result<Handle> {
+    // Entering the runtime would then panic, which in a thread-local's drop ends the process.
+    if Handle::try_current().is_err_and(|error| error.is_thread_local_destroyed()) {
+        return Err(Error::new(io::ErrorKind::Other, "the thread is ending").into());
+    }
     let mut running = lock(RUNTIME.get());
     if let Some(handle) = &*running {
         return Ok(handle.clone());
