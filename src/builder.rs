@@ -187,12 +187,13 @@ impl Builder {
     /// Whether to take the port's own output out of its input, for a two-wire RS-485 adapter that
     /// hears itself. Off by default.
     ///
-    /// Each byte written must come back, in order, and is then dropped. Anything else in its place
-    /// is a collision: reads fail once with `InvalidData`, or give
-    /// [`Event::Collision`](crate::Event::Collision), and the rest of that echo is dropped. So on an
-    /// adapter that does not echo, the start of each reply is a collision. An echo that is half a
-    /// second overdue at the next write is no longer expected. The port must be raw, and a `Tty`
-    /// does not filter.
+    /// Each byte written must come back, in order, and is then dropped, as is the echo of a break.
+    /// Anything else in its place is a collision: reads fail once with `InvalidData`, or give
+    /// [`Event::Collision`](crate::Event::Collision), and the rest of that echo is dropped. You can
+    /// write again at once. On an adapter that does not echo, the start of a reply is a collision.
+    ///
+    /// An echo that is half a second overdue at the next write is no longer expected. The port must
+    /// be raw, without XON/XOFF. A `Tty` does not filter, nor get the input that the filter holds.
     pub fn remove_echo(&mut self, on: bool) -> &mut Self {
         self.options.remove_echo = on;
         self

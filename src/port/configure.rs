@@ -99,19 +99,15 @@ impl SerialPort {
         self.operation(name, async {
             let turn = self.turn().await;
             let hold = self.quiet_line().await?;
-            let discard = when == When::DrainedAndInputDiscarded;
+            let discarder = (when == When::DrainedAndInputDiscarded).then(|| self.discarder());
             let reply = self.call(Control::Other, move |backend| {
                 let _hold = hold;
                 apply(backend)?;
                 // Afterwards, so that refused settings cost no input.
-                if discard { backend.discard(Queue::Input) } else { Ok(()) }
+                discarder.map_or(Ok(()), |discarder| discarder.discard(backend, Queue::Input))
             });
             drop(turn);
-            reply.await?;
-            if discard {
-                self.forget_filtered();
-            }
-            Ok(())
+            reply.await
         })
         .await
     }

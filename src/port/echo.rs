@@ -5,15 +5,16 @@
 
 use std::collections::VecDeque;
 use std::io::{self, IoSlice};
-use std::sync::MutexGuard;
+use std::sync::{Arc, MutexGuard};
 use std::time::{Duration, Instant};
 
 use bytes::BufMut;
 
-use super::SerialPort;
-use crate::backend::{Opened, Stop, Wait, first_bytes};
+use super::sequence::Target;
+use super::{SerialPort, Shared};
+use crate::backend::{Stop, Wait, first_bytes};
 use crate::worker::lock;
-use crate::{Event, Queue};
+use crate::{Event, OnBreak, Queue};
 
 /// How long after its time on the line an echo may still come.
 const LATENCY: Duration = Duration::from_millis(500);
@@ -21,17 +22,38 @@ const LATENCY: Duration = Duration::from_millis(500);
 /// The most that is held of unread input, and of output that awaits its echo.
 const LIMIT: usize = 1 << 20;
 
+/// A sound byte, or another event.
+type Heard = Result<u8, Other>;
+
 #[derive(Default)]
 pub(super) struct Echo {
-    expected: VecDeque<u8>,
+    expected: VecDeque<Sent>,
     /// The bits of a byte that the line carries.
     mask: u8,
     /// When all of `expected` should have come.
     due: Option<Instant>,
-    /// A collision has been reported, and what remains of `expected` may come in any shape.
-    spoiled: bool,
-    /// What is left for the reader: a sound byte, or another event.
-    input: VecDeque<Result<u8, Other>>,
+    /// While there is one, `expected` holds no break.
+    spoiled: Option<Spoiled>,
+    /// What is left for the reader.
+    input: VecDeque<Heard>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Sent {
+    Byte(u8),
+    /// It may come back as a break, as a zero, or not at all.
+    Break,
+}
+
+/// The rest of an echo whose collision has been reported. It comes ahead of what is expected, in
+/// any shape, and perhaps not all of it. So it ends where the next echo is found.
+#[derive(Clone, Copy)]
+struct Spoiled {
+    /// The most that may still come.
+    left: usize,
+    due: Option<Instant>,
+    /// How much of the start of `expected` the latest input is.
+    found: usize,
 }
 
 /// An [`Event`] that is not data, in fewer bytes.
@@ -43,20 +65,90 @@ enum Other {
 }
 
 impl Echo {
-    fn hear(&mut self, heard: Result<u8, Other>) {
-        match (self.expected.pop_front(), heard) {
-            (None, _) => self.input.push_back(heard),
-            (Some(sent), Ok(byte)) if (sent ^ byte) & self.mask == 0 => {}
-            _ if self.spoiled => {}
-            _ => {
-                self.spoiled = true;
-                self.input.push_back(Err(Other::Collision));
+    fn hear(&mut self, heard: Heard) {
+        if let Some(spoiled) = self.spoiled.take() {
+            return self.seek(spoiled, heard);
+        }
+        while self.expected.front() == Some(&Sent::Break) {
+            // In a run of zeros, the one in doubt is taken to be the last.
+            if self.is_at(1, heard) && matches!(heard, Ok(0)) {
+                self.expected.remove(1);
+                return;
             }
+            self.expected.pop_front();
+            if matches!(heard, Ok(0) | Err(Other::Break)) {
+                return;
+            }
+        }
+        if self.expected.is_empty() {
+            self.input.push_back(heard);
+        } else if self.is_at(0, heard) {
+            self.expected.pop_front();
+        } else {
+            self.collide(self.expected.len() - 1);
         }
     }
 
+    fn is_at(&self, place: usize, heard: Heard) -> bool {
+        let same = |sent: u8| heard.is_ok_and(|byte| (sent ^ byte) & self.mask == 0);
+        matches!(self.expected.get(place), Some(&Sent::Byte(sent)) if same(sent))
+    }
+
+    /// Looks for the expected echo behind a spoiled one.
+    fn seek(&mut self, Spoiled { left, due, found }: Spoiled, heard: Heard) {
+        let starts_after = |skipped: &usize| {
+            *skipped > found
+                || self.is_at(found - skipped, heard)
+                    && self
+                        .expected
+                        .range(*skipped..found)
+                        .eq(self.expected.range(..found - skipped))
+        };
+        let Some(skipped) = (0..=left).find(starts_after) else {
+            return self.collide(left + self.expected.len() - found - 1);
+        };
+        let (left, found) = (left - skipped, found + 1 - skipped);
+        if left == 0 || found == self.expected.len().max(1) {
+            self.expected.drain(..found);
+        } else {
+            self.spoiled = Some(Spoiled { left, due, found });
+        }
+    }
+
+    /// Reports a collision, after which up to `left` more is not input.
+    fn collide(&mut self, left: usize) {
+        self.input.push_back(Err(Other::Collision));
+        self.spoil(left);
+    }
+
+    fn spoil(&mut self, left: usize) {
+        self.expected.clear();
+        self.spoiled = (left > 0).then_some(Spoiled { left, due: self.due, found: 0 });
+    }
+
+    /// Filters all that waits, and stops expecting what is long overdue.
+    fn prepare(&mut self, backend: &Target) -> io::Result<()> {
+        self.catch_up(backend);
+        let now = backend.now();
+        let is_lost = |due: Option<Instant>| {
+            io::Result::Ok(
+                due.is_some_and(|due| now > due + LATENCY) && backend.output_queued()? == 0,
+            )
+        };
+        if is_lost(self.due)? || self.expected.len() > LIMIT {
+            (self.spoiled, self.due) = (None, None);
+            self.expected.clear();
+        } else if let Some(spoiled) = self.spoiled {
+            if is_lost(spoiled.due)? {
+                self.expected.drain(..spoiled.found);
+                self.spoiled = None;
+            }
+        }
+        Ok(())
+    }
+
     /// Filters what the back end has, until that stops or enough is held.
-    fn pull(&mut self, backend: &Opened, enough: usize) -> Result<(), Stop> {
+    fn pull(&mut self, backend: &Target, enough: usize) -> Result<(), Stop> {
         let mut buf = [0; 1024];
         while self.input.len() < enough {
             match backend.receive(&mut &mut buf[..])? {
@@ -70,11 +162,11 @@ impl Echo {
     }
 
     /// Filters all that waits. A failure is left for a read to meet again.
-    fn catch_up(&mut self, backend: &Opened) {
+    fn catch_up(&mut self, backend: &Target) {
         let _ = self.pull(backend, LIMIT);
     }
 
-    fn read(&mut self, backend: &Opened, buf: &mut dyn BufMut) -> Result<Event, Stop> {
+    fn read(&mut self, backend: &Target, buf: &mut dyn BufMut) -> Result<Event, Stop> {
         self.pull(backend, 1)?;
         let mut count = 0;
         while buf.has_remaining_mut() {
@@ -96,19 +188,65 @@ impl Echo {
         Ok(Event::Data(count))
     }
 
-    fn write(&mut self, backend: &Opened, bufs: &[IoSlice<'_>]) -> Result<usize, Stop> {
-        self.catch_up(backend);
-        let (now, settings) = (backend.now(), backend.settings()?);
-        let lost = self.due.is_some_and(|due| now > due + LATENCY) && backend.output_queued()? == 0;
-        if self.spoiled || lost || self.expected.len() > LIMIT {
-            (self.spoiled, self.due) = (false, None);
-            self.expected.clear();
-        }
+    fn write(&mut self, backend: &Target, bufs: &[IoSlice<'_>]) -> Result<usize, Stop> {
+        self.prepare(backend)?;
+        let settings = backend.settings()?;
         let count = backend.send(bufs)?;
-        first_bytes(bufs, count).for_each(|piece| self.expected.extend(piece));
+        self.expected.extend(first_bytes(bufs, count).flatten().copied().map(Sent::Byte));
         self.mask = u8::MAX >> (8 - u8::from(settings.data_bits));
-        self.due = Some(now + settings.time_to_send(self.expected.len()));
+        self.due = Some(backend.now() + settings.time_to_send(self.to_come()));
         Ok(count)
+    }
+
+    /// The most that may still be heard of our output.
+    fn to_come(&self) -> usize {
+        let all = self.expected.len();
+        self.spoiled.map_or(all, |spoiled| spoiled.left + all - spoiled.found)
+    }
+
+    fn expect_break(&mut self, backend: &Target) -> io::Result<()> {
+        self.prepare(backend)?;
+        if backend.settings()?.on_break != OnBreak::Ignore {
+            self.due = Some(backend.now());
+            match self.spoiled {
+                Some(_) => self.spoil(self.to_come() + 1),
+                None => self.expected.push_back(Sent::Break),
+            }
+        }
+        Ok(())
+    }
+
+    /// Stops expecting the last `count` bytes written.
+    fn take_back(&mut self, count: usize) {
+        let kept = self.to_come().saturating_sub(count);
+        match self.spoiled {
+            Some(_) => self.spoil(kept),
+            None => self.expected.truncate(kept),
+        }
+    }
+}
+
+/// Discards for a port that may have a filter.
+pub(super) struct Discarder(Option<Arc<Shared>>);
+
+impl Discarder {
+    /// A filter reads the input away, since the echoes in it are counted as they go.
+    pub(super) fn discard(&self, backend: &Target, queue: Queue) -> io::Result<()> {
+        let Some(shared) = &self.0 else {
+            return backend.discard(queue);
+        };
+        if queue != Queue::Output {
+            let mut echo = lock(&shared.echo);
+            echo.input.clear();
+            echo.catch_up(backend);
+            echo.input.clear();
+        }
+        if queue != Queue::Input {
+            let unsent = backend.output_queued()?;
+            backend.discard(Queue::Output)?;
+            lock(&shared.echo).take_back(unsent);
+        }
+        Ok(())
     }
 }
 
@@ -167,26 +305,15 @@ impl SerialPort {
         })
     }
 
-    /// Empties the filter, after a drain and a discard have left nothing to come.
-    pub(super) fn forget_filtered(&self) {
-        if let Some(mut echo) = self.echo() {
-            *echo = Echo::default();
+    /// Tells the filter of a break that is about to begin.
+    pub(super) fn expect_break(&self) -> io::Result<()> {
+        match self.backend.common().remove_echo {
+            true => self.with_echo(|echo| echo.expect_break(&self.backend)),
+            false => Ok(()),
         }
     }
 
-    /// Does the filter's part of a discard, which has cost `unsent` bytes of output.
-    ///
-    /// The back end must leave the input to this, since the echoes in it are counted as they go.
-    pub(super) fn discard_filtered(&self, queue: Queue, unsent: usize) {
-        let Some(mut echo) = self.echo() else {
-            return;
-        };
-        let sent = echo.expected.len().saturating_sub(unsent);
-        echo.expected.truncate(sent);
-        if queue != Queue::Output {
-            echo.input.clear();
-            echo.catch_up(&self.backend);
-            echo.input.clear();
-        }
+    pub(super) fn discarder(&self) -> Discarder {
+        Discarder(self.backend.common().remove_echo.then(|| self.shared().clone()))
     }
 }

@@ -34,21 +34,13 @@ impl SerialPort {
     /// `Unsupported` if the driver keeps the output, as Linux's USB drivers do on a stalled line.
     #[doc(alias = "tcflush")]
     pub async fn discard(&self, queue: Queue) -> io::Result<()> {
-        let call = move |backend: &Target| match (backend.common().remove_echo, queue) {
-            (false, _) => backend.discard(queue).map(|()| 0),
-            (true, Queue::Input) => Ok(0),
-            (true, _) => {
-                let unsent = backend.output_queued()?;
-                backend.discard(Queue::Output).map(|()| unsent)
-            }
-        };
-        let unsent = match queue {
+        let discarder = self.discarder();
+        let call = move |backend: &Target| discarder.discard(backend, queue);
+        match queue {
             Queue::Input => self.control("discard input", Control::Other, call).await,
             Queue::Output => self.control_now("discard output", Control::Other, call).await,
             Queue::Both => self.control_now("discard input and output", Control::Other, call).await,
-        }?;
-        self.discard_filtered(queue, unsent);
-        Ok(())
+        }
     }
 
     /// Suspends or resumes our output, or asks the far end to.
@@ -107,6 +99,7 @@ impl SerialPort {
         self.operation("send a break", async {
             let _turn = self.turn().await;
             let hold = self.quiet_line().await?;
+            self.expect_break()?;
             let end = self.finally(Control::Other, move |backend| {
                 let _hold = hold;
                 backend.set_break(false)
@@ -137,6 +130,7 @@ impl SerialPort {
                 return self.clean_up(Control::Other, |backend| backend.set_break(false)).await;
             }
             let hold = self.quiet_line().await?;
+            self.expect_break()?;
             let end = self.finally(Control::Other, |backend| backend.set_break(false));
             self.call(Control::Other, move |backend| {
                 let _hold = hold;

@@ -8,6 +8,7 @@ mod common;
 
 mod api;
 mod configure;
+mod echo;
 mod events;
 mod hang_up;
 mod line;
