@@ -144,7 +144,8 @@ impl SerialPort {
 
 impl io::Read for &SerialPort {
     fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
-        self.port.count(self.read_event(buf))
+        let count = self.read_event(buf)?.into_count();
+        count.map_err(|error| Error::from_io(error).during("read").at(self.path()).into())
     }
 }
 

@@ -88,7 +88,7 @@ impl SerialPort {
         &self.backend
     }
 
-    #[cfg(unix)]
+    #[allow(dead_code, reason = "not every system has a use for it")]
     pub(crate) fn into_backend(self) -> Opened {
         self.backend
     }

@@ -193,7 +193,7 @@ impl SerialPort {
 
     /// What a plain read makes of an event.
     #[inline]
-    pub(crate) fn count(&self, event: io::Result<Event>) -> io::Result<usize> {
+    pub(super) fn count(&self, event: io::Result<Event>) -> io::Result<usize> {
         self.complete("read", self.backend.or_eof(event, Event::Data(0))?.into_count())
     }
 
