@@ -193,7 +193,7 @@ impl Builder {
     /// write again at once. On an adapter that does not echo, the start of a reply is a collision.
     ///
     /// An echo that is half a second overdue at the next write is no longer expected. The port must
-    /// be raw, without XON/XOFF. A `Tty` does not filter, nor get the input that the filter holds.
+    /// be raw, without XON/XOFF. A `Tty` does not filter.
     pub fn remove_echo(&mut self, on: bool) -> &mut Self {
         self.options.remove_echo = on;
         self

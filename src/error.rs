@@ -19,7 +19,7 @@ use std::sync::Arc;
 /// | `Unsupported` | The driver cannot do it. |
 /// | `BrokenPipe` | The device hung up. This is final. |
 /// | `TimedOut` | A close or a timed read ran out of time. |
-/// | `InvalidData` | A plain read met a reported break or damaged byte. Reading can go on. |
+/// | `InvalidData` | A plain read met a reported break, a damaged byte or a collision. Reading can go on. |
 ///
 /// # Examples
 ///

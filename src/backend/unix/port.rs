@@ -29,7 +29,8 @@ impl SerialPort {
     /// Takes the port out of its runtime.
     ///
     /// If it is no terminal, but a simulated or a network port, every call on the `Tty` fails with
-    /// `Unsupported` until [`from_tty`](Self::from_tty) has it back.
+    /// `Unsupported` until [`from_tty`](Self::from_tty) has it back. Under
+    /// [`remove_echo`](crate::Builder::remove_echo), read first: unread input may not go along.
     pub fn into_tty(self) -> Tty {
         Device::of(self.backend()).into_iter().for_each(Device::part);
         Tty(self.into_backend())

@@ -25,6 +25,9 @@ use crate::{Error, Event, ModemLines, Queue, Settings, worker};
 /// `WouldBlock`, and has an event when the change is over. One that is watched in some other way,
 /// by its descriptor, waits for the change.
 ///
+/// It survives a fork, as a daemon needs. Parent and child then share its locks, so the one that
+/// has no use for it should exit or [`forget`](std::mem::forget) it: a drop unlocks it for both.
+///
 /// # Examples
 ///
 /// Opening a port without awaiting:
