@@ -38,8 +38,9 @@ async fn every_framing_reads_back_as_set_or_is_refused(rig: &Rig) {
         match port.configure(&settings, When::Now).await {
             Ok(()) => held = framing,
             refused => {
-                // No FTDI chip has six bits, and the driver says so.
-                let expected = rig.chip == Chip::Ftdi && settings.data_bits == DataBits::Six;
+                // No FTDI chip has five or six bits, though the driver reads five back as set.
+                let expected = rig.chip == Chip::Ftdi
+                    && matches!(settings.data_bits, DataBits::Five | DataBits::Six);
                 assert!(expected || !rig.can(Can::Known), "{framing}: {refused:?}");
                 fails(refused, ErrorKind::Unsupported);
             }
