@@ -197,6 +197,7 @@ impl Rig {
         if self.chip == Chip::Acm {
             near.write_all(b".").await.unwrap();
             soon(far.readable()).await.unwrap();
+            soon(near.drain()).await.unwrap();
         }
         let [near, far] = [near, far].map(|port| port.discard_until_quiet(ms(50), DEADLINE));
         tokio::try_join!(near, far).unwrap();
