@@ -124,6 +124,7 @@ on_every_back_end![
     clones_read_and_write_at_once,
     a_read_times_out_and_loses_nothing,
     a_held_line_times_out_a_write,
+    a_short_write_timeout_does_not_fail_a_line_that_moves,
     controls_do_not_disturb_a_blocked_reader,
     a_hang_up_ends_a_blocked_read,
     output_outlives_the_port,
@@ -175,6 +176,16 @@ fn a_held_line_times_out_a_write(device: Device) {
     let refusal = (0..100_000).find_map(|_| port.write(&[0; 4096]).err());
     assert_eq!(refusal.unwrap().kind(), ErrorKind::TimedOut);
     port.discard(Queue::Output).unwrap();
+}
+
+fn a_short_write_timeout_does_not_fail_a_line_that_moves(device: Device) {
+    let mut port = device.open();
+    port.set_write_timeout(Some(Duration::ZERO)).unwrap();
+    for _ in 0..5 {
+        port.write_all(b"?").unwrap();
+        port.set_baud_rate(115_200).unwrap();
+    }
+    assert_eq!(device.receive(5), b"?????");
 }
 
 fn controls_do_not_disturb_a_blocked_reader(device: Device) {

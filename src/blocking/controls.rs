@@ -8,6 +8,9 @@ use bytes::BufMut;
 use super::SerialPort;
 use crate::{Action, Counters, ModemLines, Queue, Rs485, Settings, When};
 
+/// The least time that a device, or a server, is given to confirm the end of its output.
+const MOMENT: Duration = Duration::from_secs(1);
+
 /// Writes methods that block on their namesakes: after a [drain](SerialPort::drain) if `$drain`
 /// holds, and within the timeout that `$limit` returns.
 macro_rules! waited_for {
@@ -75,7 +78,7 @@ impl SerialPort {
             return Ok(None);
         };
         let bytes = self.output_queued()? + self.port.may_be_in_device() + more;
-        Ok(Some(timeout.saturating_add(self.settings()?.time_to_send(bytes))))
+        Ok(Some(timeout.max(MOMENT).saturating_add(self.settings()?.time_to_send(bytes))))
     }
 
     /// See [`crate::SerialPort::settings`].

@@ -83,8 +83,8 @@ impl SerialPort {
     /// Sets how long a write may wait for room before it fails with `TimedOut`, having written
     /// nothing. `None` is for ever.
     ///
-    /// A drain, and a control that begins with one, is given this much beyond the time that the
-    /// output needs on the line.
+    /// A drain, and a control that begins with one, is given this much, and at least a second,
+    /// beyond the time that the output needs on the line.
     pub fn set_write_timeout(&self, timeout: Option<Duration>) -> io::Result<()> {
         *lock(&self.write_timeout) = timeout;
         Ok(())
