@@ -175,6 +175,9 @@ impl AsyncRead for ReconnectingPort {
         cx: &mut Context<'_>,
         buf: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
+        if buf.remaining() == 0 {
+            return Poll::Ready(Ok(()));
+        }
         let mut state = self.link.state();
         state.is_read = true;
         if !state.last_input.is_empty() {

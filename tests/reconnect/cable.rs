@@ -116,3 +116,15 @@ async fn the_last_input_comes_before_the_gap_which_is_never_an_end() {
         tokio::join!(biased; soon(port.read(&mut input)), async { cable.a().unplug() });
     fails(read, ErrorKind::BrokenPipe);
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_read_with_no_room_neither_waits_nor_uses_up_the_gap() {
+    let cable = Cable::new();
+    let mut port = reconnector(&cable).start().unwrap();
+    port.connected().await.unwrap();
+    assert_eq!(soon(port.read(&mut [])).await.unwrap(), 0);
+    cable.a().unplug();
+    sleep(ms(100)).await;
+    assert_eq!(soon(port.read(&mut [])).await.unwrap(), 0);
+    fails(soon(port.read(&mut [0])).await, ErrorKind::BrokenPipe);
+}
