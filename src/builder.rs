@@ -312,7 +312,7 @@ impl Builder {
     ///
     /// # Errors
     ///
-    /// Those of [`open`](Self::open).
+    /// Those of [`open`](Self::open). A simulated cable's path or a URL is `Unsupported`.
     #[cfg(unix)]
     pub fn open_tty(&self, path: impl AsRef<Path>) -> io::Result<crate::Tty> {
         crate::Tty::open_with(path.as_ref(), self.options.clone())

@@ -162,3 +162,12 @@ fn a_port_can_outlive_its_runtime() {
     assert_eq!(far.try_read(&mut [0; 8]).unwrap(), 1);
     fails(far.try_read(&mut [0; 8]), ErrorKind::BrokenPipe);
 }
+
+#[test]
+fn a_tty_says_that_it_cannot_be_a_cable_or_a_url() {
+    let cable = stopbit::sim::Cable::new();
+    for path in [cable.a().path(), "rfc2217://127.0.0.1:1".as_ref()] {
+        let error = fails(Tty::open(path, 9600), ErrorKind::Unsupported);
+        assert!(error.to_string().contains("SerialPort"), "{error}");
+    }
+}

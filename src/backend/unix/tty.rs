@@ -10,7 +10,7 @@ use mio::event::Source;
 use mio::{Interest, Registry, Token};
 
 use super::{Device, sys};
-use crate::backend::{Backend, Opened, Options, Stop, scatter};
+use crate::backend::{Backend, Opened, Options, Stop, check_local, scatter};
 use crate::{Error, Event, ModemLines, Queue, Settings, worker};
 
 /// An open terminal with non-blocking reads and writes: the layer below
@@ -74,6 +74,7 @@ impl Tty {
     pub(crate) fn open_with(path: &Path, options: Options) -> io::Result<Self> {
         let opening = async {
             options.begin(path)?;
+            check_local(path)?;
             Device::open(path, options, |_| Ok(())).await
         };
         Opened::announce(path, worker::block_on(opening)).map(Self)
