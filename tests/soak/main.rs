@@ -5,6 +5,7 @@
 
 #![cfg(target_os = "linux")]
 
+#[path = "../common/mod.rs"]
 mod common;
 
 use std::io::{self, ErrorKind};
