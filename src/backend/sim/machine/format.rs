@@ -41,19 +41,19 @@ impl Format {
 
     /// The bits of `byte` that a frame has room for.
     pub(super) fn carried(&self, byte: u8) -> u8 {
-        byte & u8::MAX >> (8 - self.data)
+        byte & (u8::MAX >> (8 - self.data))
     }
 
     pub(super) fn encode(&self, byte: u8) -> u16 {
         let byte = self.carried(byte);
         let parity = u16::from(self.parity_of(byte).unwrap_or(true));
-        u16::from(byte) << 1 | parity << (1 + self.data) | u16::MAX << self.stop
+        (u16::from(byte) << 1) | (parity << (1 + self.data)) | (u16::MAX << self.stop)
     }
 
     /// Reads the levels up to the first stop bit. A frame with several faults has the one that
     /// Linux's 16550 driver would count.
     pub(super) fn decode(&self, levels: u16) -> Symbol {
-        let high = |place: u32| levels >> place & 1 == 1;
+        let high = |place: u32| (levels >> place) & 1 == 1;
         let byte = self.carried((levels >> 1) as u8);
         if levels == 0 {
             Symbol::Break

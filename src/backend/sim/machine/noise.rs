@@ -31,9 +31,9 @@ impl Dice {
 
     pub(super) fn roll(&mut self) -> u64 {
         self.0 = self.0.wrapping_add(0x9e37_79b9_7f4a_7c15);
-        let mixed = (self.0 ^ self.0 >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-        let mixed = (mixed ^ mixed >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
-        mixed ^ mixed >> 31
+        let mixed = (self.0 ^ (self.0 >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        let mixed = (mixed ^ (mixed >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+        mixed ^ (mixed >> 31)
     }
 
     pub(super) fn hits(&mut self, odds: Odds) -> bool {
@@ -44,7 +44,7 @@ impl Dice {
     pub(super) fn flips(&mut self, bits: u32, odds: Odds) -> u16 {
         match odds.0 {
             0 => 0,
-            _ => (0..bits).fold(0, |mask, place| mask | u16::from(self.hits(odds)) << place),
+            _ => (0..bits).fold(0, |mask, place| mask | (u16::from(self.hits(odds)) << place)),
         }
     }
 }

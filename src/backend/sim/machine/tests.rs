@@ -37,7 +37,7 @@ impl Plain {
     }
 
     fn frame(self, byte: u8) -> Vec<bool> {
-        let data = Vec::from_iter((0..self.data).map(|place| byte >> place & 1 == 1));
+        let data = Vec::from_iter((0..self.data).map(|place| (byte >> place) & 1 == 1));
         let parity = Vec::from_iter(self.parity_bit(&data));
         [vec![false], data, parity, vec![true; self.stops]].concat()
     }
@@ -125,7 +125,7 @@ fn a_cable_agrees_with_the_slow_receiver_at_any_two_speeds_and_framings() {
         let (ours, theirs) = (rng.usize(1..=24), rng.usize(1..=24));
         let [sender, receiver] = [ours, theirs].map(|rate| Plain::random(&mut rng, base * rate));
         let bytes =
-            Vec::from_iter((0..rng.usize(1..12)).map(|_| rng.u8(..) & rng.u8(..) | rng.u8(..)));
+            Vec::from_iter((0..rng.usize(1..12)).map(|_| (rng.u8(..) & rng.u8(..)) | rng.u8(..)));
         let bits = bytes.iter().flat_map(|&byte| sender.frame(byte));
         let wave = Vec::from_iter(bits.flat_map(|bit| vec![bit; 2 * theirs]));
         let symbols = receiver.receive(&wave, 2 * ours);
