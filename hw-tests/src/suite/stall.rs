@@ -27,6 +27,19 @@ async fn stalled_output_survives_a_move_to_another_runtime(rig: &Rig) {
     assert!(take(&far, 1000).await == noise(1, 1000));
 }
 
+/// Linux calls a terminal writable only while under 256 bytes are queued.
+async fn a_write_that_fits_does_not_wait_after_a_change(rig: &Rig) {
+    let (near, far) = rig.pair(&options("115200 ixon")).await;
+    far.write_all(b"\x13.").await.unwrap();
+    take(&near, 1).await;
+    let data = noise(1, 1010);
+    near.write_all(&data[..1000]).await.unwrap();
+    near.discard(Queue::Input).await.unwrap();
+    soon(near.write_all(&data[1000..])).await.unwrap();
+    far.write_all(b"\x11").await.unwrap();
+    assert!(take(&far, 1010).await == data);
+}
+
 async fn output_that_a_usb_driver_cannot_discard_is_reported(rig: &Rig) {
     let (near, far) = rig.pair(options("3000000").close_grace(ms(200))).await;
     let total = clog(&near).await;
@@ -63,5 +76,6 @@ async fn the_term_example_quits_while_xoff_holds_what_was_typed(rig: &Rig) {
 tests! {
     the_term_example_quits_while_xoff_holds_what_was_typed: [Stall],
     stalled_output_survives_a_move_to_another_runtime: [Stall],
+    a_write_that_fits_does_not_wait_after_a_change: [Stall],
     output_that_a_usb_driver_cannot_discard_is_reported: [Usb, Clog],
 }

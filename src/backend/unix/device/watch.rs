@@ -24,6 +24,9 @@ pub(super) struct Watch {
     /// The wakers that the reactor was given, for it forgets them when we leave.
     waiting: [Option<Waker>; 4],
     closed: Option<Pin<Box<dyn Future<Output = io::Result<()>> + Send>>>,
+    /// No write has found the queue full since we joined the reactor. Linux calls a terminal
+    /// writable only while under 256 bytes are queued, so the reactor may not know of the room.
+    may_have_room: bool,
 }
 
 enum Home {
@@ -64,7 +67,11 @@ impl State {
             });
         }
         self.reactor = reactor;
-        outcome.unwrap_or_else(|| call(self)).map(|(value, _)| value)
+        let outcome = outcome.unwrap_or_else(|| call(self));
+        if let (Wait::Write, Err(Stop::Empty), Some(more)) = (wait, &outcome, &mut self.more) {
+            more.watch.may_have_room = false;
+        }
+        outcome.map(|(value, _)| value)
     }
 }
 
@@ -159,6 +166,9 @@ impl Device {
         let reactor = match state.reactor.take() {
             Some(reactor) => reactor,
             None => {
+                if !self.kind.is_pty() {
+                    state.more().watch.may_have_room = true;
+                }
                 let _entered = match state.home() {
                     Some(Home::Tokio(Some(runtime))) => Some(runtime.enter()),
                     _ => None,
@@ -213,13 +223,15 @@ impl Device {
                 return Poll::Ready(result.map(|()| true));
             }
         };
-        match events {
-            Poll::Ready(guard) => {
-                let ready = guard?.ready();
+        match events.map_ok(|guard| guard.ready())? {
+            Poll::Ready(ready) => {
                 Poll::Ready(Ok(ready.is_read_closed() || ready.is_write_closed()))
             }
             Poll::Pending if wait == Wait::Read => {
                 self.hang_up.poll(cx, self.fd()).map(|()| Ok(true))
+            }
+            Poll::Pending if state.more.as_ref().is_some_and(|more| more.watch.may_have_room) => {
+                Poll::Ready(Ok(false))
             }
             Poll::Pending => Poll::Pending,
         }
