@@ -15,6 +15,8 @@ mod device;
 mod qemu;
 mod rig;
 #[cfg(target_os = "linux")]
+mod script;
+#[cfg(target_os = "linux")]
 mod socat;
 #[cfg(target_os = "linux")]
 mod suite;
@@ -73,6 +75,7 @@ fn main() -> ExitCode {
         #[cfg(target_os = "linux")]
         Choice::Vm => {
             let (rigs, mut trials) = with_trials(qemu::rigs());
+            trials.push(script::comparison());
             trials.extend(chips::trials());
             (rigs, trials)
         }
