@@ -21,6 +21,7 @@ mod many;
 #[cfg(unix)]
 mod pty;
 mod report;
+mod sim;
 mod single;
 
 #[global_allocator]
@@ -47,6 +48,7 @@ fn main() {
         #[cfg(target_os = "linux")]
         ("footprint", footprint::run),
         ("codecs", codecs::run),
+        ("sim", sim::run),
     ];
     for (_, run) in parts.iter().filter(|(name, _)| name.contains(&filter)) {
         run();
