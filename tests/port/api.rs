@@ -15,6 +15,7 @@ const _: &[fn()] = &[
     shareable::<(ReadHalf, WriteHalf, OwnedReadHalf, OwnedWriteHalf)>,
     shareable::<(Settings, Rs485, ModemLines, Counters, Event, Line)>,
     shareable::<(When, Queue, Action)>,
+    shareable::<(sim::Cable, sim::End, sim::Bus, sim::Tap, sim::Record, sim::Entry, sim::Signal)>,
     #[cfg(unix)]
     shareable::<(Tty, Pty, Termios)>,
 ];
