@@ -10,17 +10,19 @@ mod raw;
 #[cfg(feature = "net")]
 mod rfc2217;
 
+use std::io;
 use std::net::{IpAddr, SocketAddr};
 use std::process::ExitCode;
 use std::str::FromStr;
 use std::time::Duration;
 
 use clap::Parser;
-use stopbit::Settings;
 use stopbit::discovery::Selector;
 use stopbit::reconnect::Reconnector;
+use stopbit::{SerialPort, Settings};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::task::JoinSet;
+use tokio::time::timeout;
 use tracing::{Instrument, Level, info, info_span, warn};
 
 /// Bridges each serial port to a TCP port.
@@ -98,6 +100,19 @@ async fn main() -> ExitCode {
         }
     }
     ExitCode::FAILURE
+}
+
+/// Tries the port once, so that the first client is not taken for one whose device is away.
+async fn begin(
+    listener: &TcpListener,
+    reconnector: &mut Reconnector,
+) -> io::Result<Option<SerialPort>> {
+    let mut port = None;
+    while port.is_none() && reconnector.last_error().is_none() {
+        port = timeout(common::ms(10), reconnector.connect()).await.ok().transpose()?;
+    }
+    info!(address = %listener.local_addr()?, "listening");
+    Ok(port)
 }
 
 async fn accept(listener: &TcpListener) -> (TcpStream, SocketAddr) {

@@ -9,11 +9,9 @@ use stopbit::reconnect::Reconnector;
 use tokio::io::{AsyncReadExt, AsyncWriteExt, DuplexStream, copy, duplex, sink};
 use tokio::net::TcpListener;
 use tokio::sync::mpsc;
-use tokio::time::timeout;
-use tracing::{Instrument, info, warn};
+use tracing::{Instrument, warn};
 
 use crate::client::{self, Upload};
-use crate::common::ms;
 
 /// How many clients' bytes may queue for the device. Further clients wait to be accepted.
 const QUEUED_CLIENTS: usize = 8;
@@ -23,12 +21,7 @@ const HELD_INPUT: usize = 1 << 20;
 
 /// Returns only if the reconnector gives up.
 pub async fn serve(listener: TcpListener, mut reconnector: Reconnector) -> io::Result<()> {
-    // No client is admitted until we know whether the device is there.
-    let mut port = None;
-    while port.is_none() && reconnector.last_error().is_none() {
-        port = timeout(ms(10), reconnector.connect()).await.ok().transpose()?;
-    }
-    info!(address = %listener.local_addr()?, "listening");
+    let port = crate::begin(&listener, &mut reconnector).await?;
 
     let (uploads, queue) = mpsc::channel(QUEUED_CLIENTS);
     let (newcomer, newcomers) = mpsc::channel(1);

@@ -19,12 +19,7 @@ use crate::common::ms;
 
 /// Returns only if the reconnector gives up.
 pub async fn serve(listener: TcpListener, mut reconnector: Reconnector) -> io::Result<()> {
-    // As for a plain bridge, "listening" comes once we know whether the device is there.
-    let mut first = None;
-    while first.is_none() && reconnector.last_error().is_none() {
-        first = timeout(ms(10), reconnector.connect()).await.ok().transpose()?;
-    }
-    info!(address = %listener.local_addr()?, "listening");
+    let mut first = crate::begin(&listener, &mut reconnector).await?;
     loop {
         let port = match first.take() {
             Some(port) => port,
