@@ -54,6 +54,9 @@ struct Spoiled {
     due: Option<Instant>,
     /// How much of the start of `expected` the latest input is.
     found: usize,
+    /// A reader has come to wait, and `due` is no earlier than that. So what it finds long after
+    /// has only just come.
+    awaited: bool,
 }
 
 /// An [`Event`] that is not data, in fewer bytes.
@@ -95,7 +98,8 @@ impl Echo {
     }
 
     /// Looks for the expected echo behind a spoiled one.
-    fn seek(&mut self, Spoiled { left, due, found }: Spoiled, heard: Heard) {
+    fn seek(&mut self, spoiled: Spoiled, heard: Heard) {
+        let Spoiled { left, found, .. } = spoiled;
         let starts_after = |skipped: &usize| {
             *skipped > found
                 || self.is_at(found - skipped, heard)
@@ -111,7 +115,7 @@ impl Echo {
         if left == 0 || found == self.expected.len().max(1) {
             self.expected.drain(..found);
         } else {
-            self.spoiled = Some(Spoiled { left, due, found });
+            self.spoiled = Some(Spoiled { left, found, ..spoiled });
         }
     }
 
@@ -123,28 +127,37 @@ impl Echo {
 
     fn spoil(&mut self, left: usize) {
         self.expected.clear();
-        self.spoiled = (left > 0).then_some(Spoiled { left, due: self.due, found: 0 });
+        self.spoiled =
+            (left > 0).then_some(Spoiled { left, due: self.due, found: 0, awaited: false });
     }
 
     /// Filters all that waits, and stops expecting what is long overdue.
     fn prepare(&mut self, backend: &Target) -> io::Result<()> {
         self.catch_up(backend);
-        let now = backend.now();
-        let is_lost = |due: Option<Instant>| {
-            io::Result::Ok(
-                due.is_some_and(|due| now > due + LATENCY) && backend.output_queued()? == 0,
-            )
-        };
-        if is_lost(self.due)? || self.expected.len() > LIMIT {
+        if is_lost(backend, self.due)? || self.expected.len() > LIMIT {
             (self.spoiled, self.due) = (None, None);
             self.expected.clear();
-        } else if let Some(spoiled) = self.spoiled {
-            if is_lost(spoiled.due)? {
+        }
+        self.end_lost_spoil(backend)
+    }
+
+    fn end_lost_spoil(&mut self, backend: &Target) -> io::Result<()> {
+        if let Some(spoiled) = self.spoiled {
+            if is_lost(backend, spoiled.due)? {
                 self.expected.drain(..spoiled.found);
                 self.spoiled = None;
             }
         }
         Ok(())
+    }
+
+    /// Takes note that a reader wants input, and returns whether any is here for it.
+    fn is_ready(&mut self, backend: &Target) -> bool {
+        let empty = self.input.is_empty();
+        if let Some(spoiled) = self.spoiled.as_mut().filter(|spoiled| empty && !spoiled.awaited) {
+            (spoiled.due, spoiled.awaited) = (spoiled.due.max(Some(backend.now())), true);
+        }
+        !empty
     }
 
     /// Filters what the back end has, until that stops or enough is held.
@@ -167,7 +180,11 @@ impl Echo {
     }
 
     fn read(&mut self, backend: &Target, buf: &mut dyn BufMut) -> Result<Event, Stop> {
-        self.pull(backend, 1)?;
+        if !self.is_ready(backend) {
+            // If this fails the device is gone, and its last input is still to be read.
+            let _ = self.end_lost_spoil(backend);
+            self.pull(backend, 1)?;
+        }
         let mut count = 0;
         while buf.has_remaining_mut() {
             match self.input.front() {
@@ -226,6 +243,11 @@ impl Echo {
     }
 }
 
+/// Whether an echo that was `due` then can no longer come.
+fn is_lost(backend: &Target, due: Option<Instant>) -> io::Result<bool> {
+    Ok(due.is_some_and(|due| backend.now() > due + LATENCY) && backend.output_queued()? == 0)
+}
+
 /// Discards for a port that may have a filter.
 pub(super) struct Discarder(Option<Arc<Shared>>);
 
@@ -270,7 +292,7 @@ impl SerialPort {
 
     #[inline]
     pub(super) fn has_filtered_input(&self) -> bool {
-        self.echo().is_some_and(|echo| !echo.input.is_empty())
+        self.echo().is_some_and(|mut echo| echo.is_ready(&self.backend))
     }
 
     /// Reads the next event without waiting.

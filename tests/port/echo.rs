@@ -2,7 +2,7 @@
 
 use std::pin::pin;
 
-use stopbit::sim::Bus;
+use stopbit::sim::{Bus, Cable};
 use stopbit::{Event, SerialPort, When};
 use tokio::time::sleep;
 
@@ -108,4 +108,24 @@ async fn a_discard_that_is_dropped_is_done_whole_or_not_at_all() {
     assert!(poll_once(pin!(port.discard(stopbit::Queue::Both))).await.is_pending());
     assert_eq!(port.output_queued().unwrap(), 0);
     only_the_answer_comes(&port, &device).await;
+}
+
+/// Two talkers can make fewer characters than either sent. Here the far end of a cable plays that.
+#[tokio::test(start_paused = true)]
+async fn a_spoiled_echo_that_falls_short_costs_no_later_input() {
+    for (reader_sleeps, rest) in [(0, "u"), (5000, "u"), (5000, "uest"), (5000, "")] {
+        let cable = Cable::new();
+        let far = SerialPort::open(cable.b().path(), 9600).await.unwrap();
+        let port = SerialPort::builder().remove_echo(true).open(cable.a().path()).await.unwrap();
+        port.write_all(b"request").await.unwrap();
+        far.write_all(b"reX").await.unwrap();
+        assert_eq!(soon(port.read_event(&mut [0; 64])).await.unwrap(), Event::Collision);
+        far.write_all(rest.as_bytes()).await.unwrap();
+        sleep(ms(reader_sleeps)).await;
+        let later = async {
+            sleep(ms(1000)).await;
+            far.write_all(b"later").await.unwrap();
+        };
+        assert_eq!(tokio::join!(take(&port, 5), later).0, b"later");
+    }
 }
