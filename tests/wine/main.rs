@@ -6,5 +6,6 @@
 mod common;
 
 mod discovery;
+mod ending;
 mod programs;
 mod term;
