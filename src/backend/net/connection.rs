@@ -136,7 +136,7 @@ impl Connection {
     pub(super) fn with<T>(&self, act: impl FnOnce(&mut State) -> T) -> T {
         let mut state = lock(&self.state);
         let result = act(&mut state);
-        if state.stream.is_none() {
+        if state.stream.is_none() && state.phase == Phase::Open {
             self.common.set_gone();
         }
         let due = [Wait::Read, Wait::Write, Wait::HangUp]
