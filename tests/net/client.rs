@@ -230,3 +230,32 @@ async fn a_server_that_turns_us_away_is_quoted() {
     });
     says(fails(soon(allowed().open(url)).await, ResourceBusy), &["\"Port already in use\""]);
 }
+
+#[tokio::test]
+async fn no_request_is_sent_while_the_server_has_the_option_off() {
+    let server = Server::plain().await;
+    let port = server.open().await;
+    server.heard();
+    server.say(&[IAC, DONT, COM_PORT]);
+    server.hears(Said::Option(WONT, COM_PORT)).await;
+    says(fails(soon(port.set_dtr(false)).await, Unsupported), &["COM port option"]);
+    fails(soon(port.set_baud_rate(300)).await, Unsupported);
+    server.carries(&port).await;
+    assert!(server.commands().is_empty());
+}
+
+#[cfg(target_os = "linux")]
+#[tokio::test]
+async fn a_synch_adds_no_byte_and_costs_none() {
+    const DATA_MARK: u8 = 242;
+    let (listener, url) = listener("rfc2217").await;
+    let greet = async {
+        let (mut stream, _) = listener.accept().await.unwrap();
+        stream.write_all(&[IAC, DO, COM_PORT, b'a']).await.unwrap();
+        socket2::SockRef::from(&stream).send_out_of_band(&[IAC, DATA_MARK]).unwrap();
+        stream.write_all(b"bc").await.unwrap();
+        stream
+    };
+    let (port, _stream) = tokio::join!(allowed().verify(false).open(url), greet);
+    assert_eq!(take(&port.unwrap(), 3).await, b"abc");
+}

@@ -43,6 +43,9 @@ impl Connection {
 
     /// Sends `requests` in one write.
     pub(super) fn tell(&self, requests: &[Command]) -> io::Result<()> {
+        if self.remote(|remote| remote.agreed == Some(false))? {
+            return Err(Error::unsupported("the server has turned the COM port option off").into());
+        }
         let sent = self.remote(|remote| {
             let room = remote.telnet.check_output();
             room.map(|()| requests.iter().for_each(|&request| remote.request(request)))

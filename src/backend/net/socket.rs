@@ -34,6 +34,8 @@ pub(super) fn connect(url: &Url, timeout: Duration) -> io::Result<TcpStream> {
 fn connect_to(address: SocketAddr, timeout: Duration) -> io::Result<TcpStream> {
     let socket = Socket::new(Domain::for_address(address), Type::STREAM, None)?;
     socket.set_tcp_nodelay(true)?;
+    // Telnet's Synch is urgent data, of which the system would otherwise cut a byte out.
+    socket.set_out_of_band_inline(true)?;
     socket.set_send_buffer_size(SEND_BUFFER)?;
     // The last of the probes goes unanswered as the timeout ends. The systems count in seconds.
     let interval = (timeout.as_secs() / 6).max(1);
