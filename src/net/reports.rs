@@ -64,10 +64,14 @@ pub(super) async fn modem_lines<S: AsyncRead + AsyncWrite + Unpin>(
     let Some(mut told) = first else {
         return pending().await;
     };
-    link.until(|state| state.wishes.com_port).await;
-    link.send(Topic::ModemState.with(levels(&told)));
+    let may_tell = |state: &State<S>| state.wishes.com_port && state.has_room();
+    link.until(may_tell).await;
+    let mask = link.state().wishes.modem_mask;
+    if mask != 0 {
+        link.send(Topic::ModemState.with(levels(&told) & mask));
+    }
     while let Ok(now) = link.port.modem_change(told).await {
-        link.until(State::has_room).await;
+        link.until(may_tell).await;
         let changed = now.changed_since(&told).into_iter().map(|line| match line {
             Line::Cts => CTS,
             Line::Dsr => DSR,

@@ -164,6 +164,21 @@ async fn modem_notices_follow_the_mask() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn no_notice_goes_to_a_client_that_has_turned_them_off() {
+    let agreement = [IAC, WILL, COM_PORT];
+    let masked = ([&agreement[..], &command(&[11, 0])].concat(), Said::Command(vec![111, 0]));
+    let withdrawn = ([agreement, [IAC, WONT, COM_PORT]].concat(), Said::Option(DONT, COM_PORT));
+    for (words, answer) in [masked, withdrawn] {
+        let (_cable, port, far) = wired().await;
+        let mut client = Client::of(&port).await;
+        client.say(&words).await;
+        assert_eq!(listen(&mut client.stream).await, answer);
+        far.set_rts(false).await.unwrap();
+        stays_pending(listen(&mut client.stream)).await;
+    }
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_suspended_client_gets_answers_but_no_data() {
     let (_cable, port, far) = wired().await;
     let mut client = Client::of(&port).await;
