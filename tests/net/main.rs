@@ -4,6 +4,8 @@
 mod common;
 
 mod client;
+#[cfg(target_os = "linux")]
+mod gateway;
 mod habits;
 mod limits;
 mod raw;
