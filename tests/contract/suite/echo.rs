@@ -45,6 +45,9 @@ async fn the_answer_comes_without_the_request(rig: &dyn Rig) {
 
 async fn input_from_before_a_write_is_not_taken_for_its_echo(rig: &dyn Rig) {
     let (device, port) = open(rig).await;
+    // A terminal server may open its port, and empty it, after our open has returned.
+    talk(&*device, &port, b"up?", b"up?!").await;
+    assert_eq!(take(&port, 1).await, b"!");
     device.far().unwrap().send(b"same").await;
     queued(&port, 4).await;
     talk(&*device, &port, b"same", b"same!").await;
