@@ -9,7 +9,7 @@ import serial
 
 def main(path: str, send: str, receive: str) -> None:
     data: bytes = Path(send).read_bytes()
-    with serial.Serial(path, 115200, timeout=60) as port:
+    with serial.serial_for_url(path, 115200, timeout=60) as port:
         print("ready", flush=True)
         writer = threading.Thread(target=port.write, args=(data,))
         writer.start()

@@ -12,6 +12,8 @@ mod common;
 mod contract;
 mod device;
 #[cfg(target_os = "linux")]
+mod net;
+#[cfg(target_os = "linux")]
 mod qemu;
 mod rig;
 #[cfg(target_os = "linux")]
@@ -50,6 +52,16 @@ enum Choice {
         #[arg(long)]
         python: PathBuf,
     },
+    /// Our network client against ser2net, and pyserial's against our server
+    #[cfg(target_os = "linux")]
+    Net {
+        /// A Python that has pyserial
+        #[arg(long)]
+        python: PathBuf,
+    },
+    /// A server that vanishes. This works only in a user and a network namespace of its own
+    #[cfg(target_os = "linux")]
+    Vanish,
     /// The emulated devices. This works only inside the VM
     #[cfg(target_os = "linux")]
     Vm,
@@ -72,6 +84,10 @@ fn main() -> ExitCode {
     let (rigs, trials) = match args.rig {
         #[cfg(target_os = "linux")]
         Choice::Socat { python } => with_trials(vec![socat::rig(python)]),
+        #[cfg(target_os = "linux")]
+        Choice::Net { python } => (vec![], net::trials(python)),
+        #[cfg(target_os = "linux")]
+        Choice::Vanish => (vec![], net::vanish::trials()),
         #[cfg(target_os = "linux")]
         Choice::Vm => {
             let (rigs, mut trials) = with_trials(qemu::rigs());

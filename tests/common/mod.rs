@@ -7,6 +7,8 @@ pub mod heap;
 #[cfg(target_os = "linux")]
 mod linux;
 pub mod program;
+#[cfg(target_os = "linux")]
+pub mod ser2net;
 #[cfg(unix)]
 pub mod socket;
 pub mod stress;
