@@ -29,6 +29,7 @@ mod chip;
 mod lines;
 mod peers;
 mod plugging;
+mod served;
 mod settings;
 mod stall;
 mod transfer;
@@ -46,6 +47,7 @@ pub fn trials(rig: Arc<Rig>) -> impl Iterator<Item = Trial> {
         breaks::TESTS,
         chip::TESTS,
         peers::TESTS,
+        served::TESTS,
         plugging::TESTS,
     ];
     files.into_iter().flatten().map(move |test| {
