@@ -14,7 +14,6 @@ use crate::{OnBreak, OnError, Settings, XonXoff};
 impl Connection {
     /// Applies `wanted` to a port that is at `old`, if that is known, or else puts `old` back.
     pub(super) fn apply(&self, wanted: &Settings, old: Option<&Settings>) -> io::Result<()> {
-        tracing::debug!(path = %self.common.path().display(), settings = %wanted, "configure");
         let mut new = self.what_can_be_had(wanted);
         if self.common.verify {
             wanted.check_taken(&new, true)?;
