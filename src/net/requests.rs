@@ -11,7 +11,7 @@ use super::tenancy::Tenancy;
 use super::{failure, reports};
 use crate::backend::net::fields;
 use crate::backend::net::telnet::{Command, Item, Topic, line_state, purge};
-use crate::{Error, OnBreak, OnError, Queue};
+use crate::{Error, OnBreak, OnError, Queue, Settings};
 
 /// How long a change waits for the output before it. A client can only estimate when its bytes
 /// have left, and this covers its error, yet a stalled line can still be reconfigured.
@@ -181,14 +181,21 @@ async fn report_errors<S: AsyncRead + AsyncWrite + Unpin>(
     tenancy: &mut Tenancy,
     mask: u32,
 ) -> u32 {
-    let (mut wanted, first) = (tenancy.settings().clone(), tenancy.first_settings());
-    (wanted.on_error, wanted.on_break) = (first.on_error, first.on_break);
-    // A port cannot report one of the two while it reads the other as zero.
-    if mask & (line_state::PARITY | line_state::FRAMING | line_state::BREAK) != 0 {
-        (wanted.on_error, wanted.on_break) = (OnError::Report, OnBreak::Report);
-    }
-    if tenancy.configure(wanted).await {
-        link.wish(|wishes| wishes.line_mask = mask);
+    const DAMAGE: u32 = line_state::PARITY | line_state::FRAMING;
+    let first = tenancy.first_settings();
+    // Some ports see breaks only while they look for damage, and others never see damage.
+    let choices: &[_] = match mask & (DAMAGE | line_state::BREAK) {
+        0 => &[(first.on_error, first.on_break, mask)],
+        _ => &[
+            (OnError::Report, OnBreak::Report, mask),
+            (OnError::Unchecked, OnBreak::Report, mask & !DAMAGE),
+        ],
+    };
+    for &(on_error, on_break, granted) in choices {
+        if tenancy.configure(Settings { on_error, on_break, ..tenancy.settings().clone() }).await {
+            link.wish(|wishes| wishes.line_mask = granted);
+            break;
+        }
     }
     link.state().wishes.line_mask
 }

@@ -141,6 +141,15 @@ async fn line_errors_follow_the_policy_in_their_place() {
 }
 
 #[tokio::test]
+async fn a_server_that_sees_only_breaks_is_not_trusted_with_errors() {
+    let breaks_only = |body: &[u8]| (body[0] == 10).then(|| command(&[110, body[1] & !12]));
+    let port = Server::answering(breaks_only).await.open().await;
+    set(&port, "9600 breaks=report").await;
+    let both = "9600 errors=report breaks=report".parse().unwrap();
+    says(fails(port.configure(&both, When::Now).await, Unsupported), &["on_error"]);
+}
+
+#[tokio::test]
 async fn a_discard_drops_what_was_still_on_its_way() {
     let late =
         |body: &[u8]| (body == [12, 1]).then(|| [b"old", &command(&[112, 1])[..], b"new"].concat());

@@ -86,10 +86,15 @@ impl Connection {
         }
         for (request, answer) in requests.iter().zip(self.ask(&requests)?) {
             match request.topic {
-                Topic::LineMask if request.value != 0 && answer.value == 0 => {
-                    (got.on_error, got.on_break) = (OnError::Unchecked, OnBreak::Zero);
+                Topic::LineMask => {
+                    if answer.value & (PARITY | FRAMING) == 0 {
+                        got.on_error = OnError::Unchecked;
+                    }
+                    if answer.value & BREAK == 0 {
+                        got.on_break = OnBreak::Zero;
+                    }
                 }
-                _ if request.topic == Topic::LineMask || *request == request.topic.query() => {}
+                _ if *request == request.topic.query() => {}
                 topic => {
                     let odd = || refused(name(topic), request.value, answer.value);
                     got = fields::set(&got, answer).ok_or_else(odd)?;
@@ -112,6 +117,7 @@ impl State {
 fn requests_for(old: Option<&Settings>, new: &Settings) -> Vec<Command> {
     let mask = |settings: &Settings| match (settings.on_error, settings.on_break) {
         (OnError::Unchecked, OnBreak::Zero) => 0,
+        (OnError::Unchecked, _) => BREAK | OVERRUN | DATA_READY,
         _ => BREAK | FRAMING | PARITY | OVERRUN | DATA_READY,
     };
     let mut requests = fields::changes(old, new);
