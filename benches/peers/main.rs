@@ -21,6 +21,8 @@ mod many;
 #[cfg(unix)]
 mod pty;
 mod report;
+#[cfg(target_os = "linux")]
+mod servers;
 mod sim;
 mod single;
 
@@ -47,6 +49,8 @@ fn main() {
         ("gap", gap::run),
         #[cfg(target_os = "linux")]
         ("footprint", footprint::run),
+        #[cfg(target_os = "linux")]
+        ("server", servers::beside_ser2net),
         ("codecs", codecs::run),
         ("sim", sim::run),
     ];
