@@ -75,6 +75,8 @@ async fn a_cancelled_open_leaves_nothing(rig: &dyn Rig) {
         }
         drop(open);
         soon(device.open(&undone("9600")).await.close()).await.unwrap();
+        // A close does not wait long for a slow adapter to take its old settings back.
+        device.until_let_go().await;
         assert_untouched(rig, &*device).await;
     }
 }
