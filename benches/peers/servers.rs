@@ -131,10 +131,13 @@ fn stream(mut from: impl Write + Send, mut to: impl Read) -> f64 {
     time.as_secs_f64() * 1e3 / 4.0
 }
 
+/// Each direction has a server of its own, since an upload leaves requests to pause unread.
 fn bulk(entrant: usize) -> [f64; 2] {
-    let served = Served::start(entrant, 1);
-    let (client, line) = &served.ends[0];
-    [stream(client, &line.far), stream(&line.far, client)]
+    [true, false].map(|upload| {
+        let served = Served::start(entrant, 1);
+        let (client, line) = &served.ends[0];
+        if upload { stream(client, &line.far) } else { stream(&line.far, client) }
+    })
 }
 
 fn hundred_ports(entrant: usize) -> [f64; 3] {
