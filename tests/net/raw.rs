@@ -3,7 +3,7 @@
 use std::io::ErrorKind::*;
 use std::io::Read;
 
-use stopbit::{Queue, SerialPort, When};
+use stopbit::{SerialPort, When};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 
@@ -77,7 +77,7 @@ async fn a_drain_waits_for_a_slow_server_which_is_not_taken_for_a_vanished_one()
     while let Ok(count) = tokio::time::timeout(ms(200), port.write(&[0; 4096])).await {
         sent += count.unwrap();
     }
-    fails(port.discard(Queue::Output).await, Unsupported);
+    fails(port.discard(stopbit::Queue::Output).await, Unsupported);
     assert!(tokio::time::timeout(ms(5000), port.drain()).await.is_err());
     soon(server.read_exact(&mut vec![0; sent])).await.unwrap();
     soon(port.drain()).await.unwrap();
