@@ -26,10 +26,14 @@ use std::sync::Arc;
 /// Getting the errno:
 ///
 /// ```
-/// let failure = stopbit::Tty::open("/dev/no-such-port", 9600).unwrap_err();
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() {
+/// let missing = if cfg!(windows) { "COM999" } else { "/dev/no-such-port" };
+/// let failure = stopbit::SerialPort::open(missing, 9600).await.unwrap_err();
 /// let error = stopbit::Error::of(&failure).unwrap();
 /// assert_eq!(error.operation(), "open");
 /// assert_eq!(error.raw_os_error(), Some(2));
+/// # }
 /// ```
 #[derive(Clone, Debug)]
 pub struct Error(Box<Details>);
