@@ -50,8 +50,7 @@ pub(crate) use self::flags::{
 #[cfg(feature = "blocking")]
 pub(crate) use self::io::block_for_input;
 pub(crate) use self::io::{
-    Registered, no_terminal, poll_is_reliable, read, register, register_borrowed, write,
-    write_vectored,
+    Registered, no_terminal, poll_is_reliable, read, register_borrowed, write, write_vectored,
 };
 pub(crate) use self::line::{
     check_modem, discard, drain, flow, flow_char, input_queued, modem_lines, output_queued,

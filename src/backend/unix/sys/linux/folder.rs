@@ -23,7 +23,7 @@ impl FolderWatch {
             folder,
             AddWatchFlags::IN_CREATE | AddWatchFlags::IN_DELETE | AddWatchFlags::IN_MOVE,
         )?;
-        sys::register(inotify.into(), Interest::READABLE).map(Self)
+        sys::io::register(inotify.into(), Interest::READABLE).map(Self)
     }
 
     /// Ready if entries may have come or gone since it was last ready.

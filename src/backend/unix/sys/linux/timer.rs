@@ -32,7 +32,7 @@ impl crate::backend::Timer for Timer {
                 empty => {
                     let flags = TimerFlags::TFD_NONBLOCK | TimerFlags::TFD_CLOEXEC;
                     let timer = TimerFd::new(ClockId::CLOCK_MONOTONIC, flags)?;
-                    empty.insert(crate::backend::unix::sys::register(
+                    empty.insert(crate::backend::unix::sys::io::register(
                         timer.into(),
                         Interest::READABLE,
                     )?)
