@@ -1,15 +1,16 @@
 //! An allocator that counts. A binary opts in with `#[global_allocator]`.
 
 use std::alloc::{GlobalAlloc, Layout, System};
-use std::cell::Cell;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 pub struct Counting;
 
 static LIVE: AtomicUsize = AtomicUsize::new(0);
 
+// With MinGW a thread-local allocates, so there counting would never end.
+#[cfg(unix)]
 thread_local! {
-    static CALLS: Cell<usize> = const { Cell::new(0) };
+    static CALLS: std::cell::Cell<usize> = const { std::cell::Cell::new(0) };
 }
 
 /// The bytes that the process has allocated and not freed.
@@ -18,6 +19,7 @@ pub fn live() -> usize {
 }
 
 /// The allocations that this thread has made.
+#[cfg(unix)]
 pub fn allocations() -> usize {
     CALLS.get()
 }
@@ -26,6 +28,7 @@ pub fn allocations() -> usize {
 unsafe impl GlobalAlloc for Counting {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         LIVE.fetch_add(layout.size(), Relaxed);
+        #[cfg(unix)]
         CALLS.set(CALLS.get() + 1);
         // SAFETY: the caller's promises are those that `System` needs.
         unsafe { System.alloc(layout) }
