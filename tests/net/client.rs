@@ -191,6 +191,7 @@ async fn a_drain_takes_the_time_on_the_line() {
 }
 
 #[tokio::test]
+#[cfg_attr(windows, ignore = "Wine tells of a socket's end only once its input has been read")]
 async fn a_hang_up_comes_after_the_bytes_even_if_nobody_is_reading() {
     let server = Server::plain().await;
     let port = server.open().await;

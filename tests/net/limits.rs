@@ -78,7 +78,9 @@ async fn past_the_limit_the_control_fails_and_a_discard_still_works() {
     let server = Server::plain().await;
     let port = server.open().await;
     server.say(&vec![b'.'; 10_000_000]);
-    says(fails(soon(port.set_dtr(false)).await, TimedOut), &["8388608 bytes of unread input"]);
+    // A slow machine does not take that much in while one answer is waited for.
+    let failure = async || fails(port.set_dtr(false).await, TimedOut).to_string();
+    soon(async { while !failure().await.contains("8388608 bytes of unread input") {} }).await;
     assert!(port.input_queued().unwrap() < 8_500_000);
     soon(port.discard(Queue::Input)).await.unwrap();
     server.carries(&port).await;
