@@ -107,7 +107,7 @@ async fn a_messages_text_is_never_taken_for_a_result_or_a_prompt() {
             (0, format!("> AT+CMGR=1\n< +CMGR: 1\n{shown}< OK\n! RING\n"))
         );
     };
-    futures_util::future::join_all(texts.map(|text| read(text))).await;
+    futures_util::future::join_all(texts.map(read)).await;
 }
 
 #[tokio::test]
