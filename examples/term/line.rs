@@ -35,11 +35,12 @@ impl Line {
             if timeout(LAST_CHANCE, send).await.is_err() {
                 queued = port.output_queued().unwrap_or(0);
                 let discarded = timeout(CLOSE_GRACE, port.discard(Queue::Output)).await;
-                if force
-                    && matches!(discarded, Ok(Err(_)))
-                    && stop_flow_control(&port).await.is_ok()
-                {
-                    (queued, forced) = (0, true);
+                // Even a discard that succeeds leaves what is in the chip.
+                forced = force
+                    && timeout(CLOSE_GRACE, port.drain()).await.is_err()
+                    && stop_flow_control(&port).await.unwrap_or(false);
+                if forced && !matches!(discarded, Ok(Ok(()))) {
+                    queued = 0;
                 }
             }
             let closed = port.close().await.err();
@@ -59,10 +60,12 @@ impl Line {
     }
 }
 
-async fn stop_flow_control(port: &SerialPort) -> io::Result<()> {
+/// Returns whether there was any.
+async fn stop_flow_control(port: &SerialPort) -> io::Result<bool> {
     let mut settings = port.settings()?;
+    let was_on = settings.rts_cts || settings.xon_xoff != XonXoff::Off;
     (settings.rts_cts, settings.xon_xoff) = (false, XonXoff::Off);
-    port.configure(&settings, When::Now).await
+    port.configure(&settings, When::Now).await.map(|()| was_on)
 }
 
 /// Moves bytes from `unsent` to the port. Cancelling it loses none.
