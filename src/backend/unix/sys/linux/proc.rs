@@ -5,16 +5,16 @@ use std::os::fd::BorrowedFd;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
-use nix::sys::stat::{major, minor};
+use nix::libc::{major, minor};
 use nix::sys::utsname::uname;
 
 use crate::backend::unix::sys::rules::{self, Major};
 use crate::backend::unix::sys::{Identity, device_number};
 
-// `dev_t` is narrower on some platforms.
+// These types differ between platforms.
 #[allow(clippy::unnecessary_cast)]
 fn split(number: u64) -> (u64, u64) {
-    (major(number as _), minor(number as _))
+    (major(number as _) as u64, minor(number as _) as u64)
 }
 
 pub(crate) fn identify(fd: BorrowedFd<'_>) -> Option<Identity> {
