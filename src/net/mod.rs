@@ -3,6 +3,7 @@
 //! The other direction needs nothing from this module: see
 //! [`Builder::allow_network`](crate::Builder::allow_network).
 
+mod buffer;
 mod link;
 mod reports;
 mod requests;

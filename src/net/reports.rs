@@ -6,6 +6,7 @@ use std::io;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::time::timeout;
 
+use super::buffer::Buffer;
 use super::link::{GRACE, Link, State};
 use crate::backend::net::telnet::Topic;
 use crate::backend::net::telnet::line_state::{BREAK, DATA_READY, FRAMING, PARITY};
@@ -17,12 +18,12 @@ use crate::{Event, Line, ModemLines, Parity};
 /// A break or a damaged byte is sent as a byte, right behind its notice. The notice says so as a
 /// UART's status register does, by having "data ready" set.
 pub(super) async fn input<S: AsyncRead + AsyncWrite + Unpin>(link: &Link<'_, S>) -> io::Result<()> {
-    let mut buf = [0; 4096];
+    let mut buf = Buffer::new();
     loop {
         while timeout(GRACE, link.until(State::has_room)).await.is_err() {
             check_present(link)?;
         }
-        let Some(event) = link.unless_suspended(link.port.read_event(&mut buf)).await else {
+        let Some(event) = link.unless_suspended(link.port.read_event(buf.room())).await else {
             continue;
         };
         let (errors, byte) = match event? {
@@ -31,7 +32,7 @@ pub(super) async fn input<S: AsyncRead + AsyncWrite + Unpin>(link: &Link<'_, S>)
                 continue;
             }
             Event::Data(count) => {
-                link.state().telnet.send_data(&buf[..count]);
+                link.state().telnet.send_data(buf.filled(count));
                 continue;
             }
             Event::Break => (BREAK, Some(0)),

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::time::timeout;
 
+use super::buffer::Buffer;
 use super::link::{GRACE, Link};
 use super::tenancy::Tenancy;
 use super::{failure, reports};
@@ -22,11 +23,11 @@ pub(super) async fn answer<S: AsyncRead + AsyncWrite + Unpin>(
     link: &Link<'_, S>,
     tenancy: &mut Tenancy,
 ) -> io::Result<()> {
-    let mut buf = [0; 4096];
+    let mut buf = Buffer::new();
     let left = loop {
-        match link.read(&mut buf).await {
+        match link.read(buf.room()).await {
             Ok(0) => break Ok(()),
-            Ok(count) => take_in(link, tenancy, &buf[..count]).await?,
+            Ok(count) => take_in(link, tenancy, buf.filled(count)).await?,
             // That is how a client with unread input closes.
             Err(error) if error.kind() == ErrorKind::ConnectionReset => break Ok(()),
             Err(error) => break Err(Error::from_io(error)),
