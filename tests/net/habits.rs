@@ -84,8 +84,8 @@ async fn ser2net_answers_a_suspension_as_if_it_were_about_flow_control() {
 }
 
 #[tokio::test]
-async fn ser2net_reports_no_line_errors() {
-    let server = Server::answering(|body| (body[0] == 10).then(|| command(&[110, 0]))).await;
+async fn ser2net_answers_a_mask_with_an_empty_notice_and_reports_no_line_errors() {
+    let server = Server::answering(|body| (body[0] == 10).then(|| command(&[106, 0]))).await;
     let port = server.open().await;
     let refused = port.configure(&"9600 breaks=report".parse().unwrap(), When::Now).await;
     says(fails(refused, Unsupported), &["on_break"]);

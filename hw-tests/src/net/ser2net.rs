@@ -4,7 +4,7 @@ use std::io::ErrorKind;
 use std::path::PathBuf;
 
 use async_trait::async_trait;
-use stopbit::{Builder, Pty, Queue, SerialPort};
+use stopbit::{Builder, Pty, Queue, SerialPort, When};
 
 use super::allowed;
 use crate::common::ser2net::Ser2net;
@@ -123,6 +123,10 @@ pub async fn habits_on_a_pty() {
     port.send_break_for(ms(1)).await.unwrap();
     port.discard(Queue::Both).await.unwrap();
     assert!(!port.modem_lines().await.unwrap().dcd);
+    for option in ["ixon", "ixoff", "breaks=report", "errors=drop"] {
+        let settings = format!("9600 {option}").parse().unwrap();
+        fails(soon(port.configure(&settings, When::Now)).await, ErrorKind::Unsupported);
+    }
 
     // Enough for us to ask for a pause, which ser2net answers and ignores.
     let data = noise(1, 200_000);

@@ -101,6 +101,8 @@ impl Remote {
     pub(super) fn hear(&mut self, Command { mut topic, value }: Command, now: Instant) {
         match topic {
             Topic::Suspend | Topic::Resume => self.suspends_us = topic == Topic::Suspend,
+            // ser2net's answer to a mask. The RFC has no empty notice, and ser2net no other.
+            Topic::LineState if value == 0 && self.owes(Topic::LineMask) => topic = Topic::LineMask,
             Topic::LineState => self.count_errors(value),
             Topic::ModemState => self.note_lines(value, now),
             // sredird's answer to DTR and RTS.
