@@ -36,7 +36,7 @@ impl SerialPort {
         Tty(self.into_backend())
     }
 
-    /// Returns the raw terminal attributes, for what [`Settings`] does not cover.
+    /// Returns the raw terminal attributes, for what [`Settings`](crate::Settings) does not cover.
     #[doc(alias("tcgetattr", "TCGETS2"))]
     pub fn termios(&self) -> io::Result<Termios> {
         self.backend().ask("read the attributes", |backend| terminal(backend)?.termios())
