@@ -232,8 +232,10 @@ impl Channel {
             let yields = turns.next().is_none();
             let command = if yields { None } else { state.machine.command(now) };
             let due = state.machine.advance(now);
+            // A stream's reader is woken once for several reads, but before anything is waited for.
+            let gathering = command.is_some() && state.machine.input.is_gathering();
             let woken = WAITS.map(|wait| {
-                let over = probing || state.is_over(wait);
+                let over = probing || (state.is_over(wait) && !(gathering && wait == Wait::Read));
                 state.wakers[wait as usize].take_if(|_| over)
             });
             let close = if state.is_spent() { state.at_hang_up.take() } else { None };

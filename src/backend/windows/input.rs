@@ -72,6 +72,11 @@ impl Input {
         self.received.len() >= READ_AHEAD && !self.greedy
     }
 
+    /// Whether what is held is the start of a stream, to which the next call is likely to add.
+    pub(super) fn is_gathering(&self) -> bool {
+        (1024..READ_AHEAD * 3 / 4).contains(&self.received.len())
+    }
+
     pub(super) fn is_paused(&self) -> bool {
         self.paused
     }
