@@ -28,7 +28,7 @@ impl contract::Rig for UnderContract {
         let rig = &self.0;
         let unless = |able: bool, reason| (!able).then_some(reason);
         match need {
-            Locks | Speed => None,
+            Locks | Speed | LastOutput => None,
             Pair => rig.lacks(Can::Pair),
             Outputs => rig.lacks(Can::Driver),
             Inputs => rig.lacks(Can::Lines),

@@ -28,7 +28,7 @@ impl Rig for Rfc2217 {
         use Need::*;
         match need {
             Pair | Speed | Refusal | Outputs | Inputs | Breaks | Pace | Flow => None,
-            Unplug | LastInput | EarlyInput => None,
+            Unplug | LastInput | LastOutput | EarlyInput => None,
             Locks | Sharing | Memory | Hupcl | Rs485 => Some(THE_SERVERS),
             NoWire | NoLines | Clog => Some("the server's port has a wire"),
             BreakWitness => Some("the far end sees only the start of a break"),
@@ -60,7 +60,7 @@ impl Rig for RawTcp {
     fn lacks(&self, need: Need) -> Option<&str> {
         use Need::*;
         match need {
-            Pair | NoWire | NoLines | Flow | Clog | Unplug | LastInput => None,
+            Pair | NoWire | NoLines | Flow | Clog | Unplug | LastInput | LastOutput => None,
             Locks | Sharing | Memory | Hupcl | Rs485 | EarlyInput => Some(THE_SERVERS),
             Speed | Refusal | Breaks | BreakWitness | Pace => Some("raw TCP has no wire"),
             Outputs | Inputs => Some("raw TCP has no modem lines"),

@@ -20,7 +20,7 @@ impl Rig for Ptys {
         use Need::*;
         match need {
             Pair | Locks | Sharing | Speed | Memory | Hupcl | EarlyInput => None,
-            NoWire | NoLines | Breaks | Flow | Clog | Unplug => None,
+            NoWire | NoLines | Breaks | Flow | Clog | Unplug | LastOutput => None,
             Refusal | BreakWitness | Pace | Rs485 => Some("a pty has no wire"),
             Outputs | Inputs => Some("a pty has no modem lines"),
             Stall | Discard => Some("a pty has no output queue"),

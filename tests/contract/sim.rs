@@ -31,7 +31,7 @@ impl Rig for Simulated {
         let on_bus = *self == Self::Bus;
         match need {
             Pair | Locks | Sharing | Speed | Memory | Hupcl | Refusal | Outputs | Breaks => None,
-            BreakWitness | Pace | Stall | Discard | Flow | Unplug | LastInput => None,
+            BreakWitness | Pace | Stall | Discard | Flow | Unplug | LastInput | LastOutput => None,
             Rs485 => (!on_bus).then_some("a cable has no RS-485 mode"),
             Inputs => on_bus.then_some("a bus carries no modem lines"),
             EarlyInput => Some("a UART is off while it is not open"),

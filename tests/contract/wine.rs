@@ -25,7 +25,7 @@ impl Rig for Wine {
         use Need::*;
         match need {
             Pair | Locks | Speed | Memory | EarlyInput | NoWire | NoLines => None,
-            Breaks | Clog | Unplug => None,
+            Breaks | Clog | Unplug | LastOutput => None,
             Sharing => Some("Windows gives a COM port to one handle at a time"),
             Hupcl => Some("Windows has no HUPCL"),
             Rs485 => Some("Wine has no RTS_CONTROL_TOGGLE"),

@@ -35,6 +35,7 @@ impl Rig for Mode {
         match need {
             Pair | NoWire | Flow | Clog | Unplug | LastInput | Census => None,
             Locks => raw.then_some("on raw TCP, a refusal comes as data after the open"),
+            LastOutput => raw.then_some("ser2net empties a pty when the connection ends"),
             Speed | Breaks | Pace => raw.then_some("raw TCP has no wire"),
             NoLines => (!raw).then_some("ser2net makes up a pty's modem lines"),
             Refusal | BreakWitness | Outputs | Inputs => Some("a pty has no wire"),

@@ -59,7 +59,7 @@ async fn a_stall_ends_it_after_the_bound_with_a_count(rig: &dyn Rig) {
 }
 
 cases! {
-    every_byte_is_delivered: [Pair],
+    every_byte_is_delivered: [Pair, LastOutput],
     with_nothing_unsent_it_needs_no_grace: [],
     a_stall_ends_it_after_the_bound_with_a_count: [Stall],
 }

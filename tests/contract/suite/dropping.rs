@@ -80,7 +80,7 @@ async fn a_suspension_ends_with_the_port(rig: &dyn Rig) {
 }
 
 cases! {
-    every_byte_is_delivered: [Pair],
+    every_byte_is_delivered: [Pair, LastOutput],
     stalled_output_still_goes: [Stall],
     a_stalled_port_reopens_at_once_and_piles_up_no_threads: [Stall],
     settings_are_restored_only_after_the_output: [Stall, Memory],

@@ -56,6 +56,8 @@ pub enum Need {
     Unplug,
     /// Input that was unread at an unplug can still be read.
     LastInput,
+    /// Output that has left the port arrives, though the port is closed before it is read.
+    LastOutput,
     /// `/proc/self` counts this process's threads and descriptors, and the rig's own stay steady.
     Census,
 }
