@@ -46,7 +46,7 @@ async fn twenty_replugs_are_each_found_again_and_leave_nothing(rig: &Rig) {
     for round in 0..=20 {
         let open = soon(port.connected()).await.unwrap();
         let path = open.path().to_owned();
-        assert_eq!(kernel(&*open).c_ospeed, 57_600);
+        assert!(kernel(&*open).c_ospeed == 57_600 || !rig.can(Can::Wire));
         drop((open, squatter.take()));
         assert!(next_event().await.is_none_or(|event| event == (true, path.clone())));
         devices.insert(path.canonicalize().unwrap());

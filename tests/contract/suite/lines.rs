@@ -49,6 +49,8 @@ async fn a_frame_sent_with_rts_arrives_and_rts_is_released(rig: &dyn Rig) {
         assert_eq!(device.outputs(&port).await.1, !level);
     }
     match soon(port.configure(&"115200 rtscts".parse().unwrap(), stopbit::When::Now)).await {
+        // A modem with no wire accepts the setting, and does not keep it.
+        Ok(()) if !port.settings().unwrap().rts_cts => return,
         Ok(()) => fails(soon(port.write_with_rts(b"frame", true)).await, ErrorKind::InvalidInput),
         refused => fails(refused, ErrorKind::Unsupported),
     };
