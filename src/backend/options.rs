@@ -64,8 +64,9 @@ impl Options {
 
     /// Traces the start of an open, and refuses settings that are impossible.
     pub(crate) fn begin(&self, path: &Path) -> Result<(), Error> {
-        let settings = || self.wanted().map(tracing::field::display);
-        tracing::debug!(path = %path.display(), settings = settings(), "opening");
-        self.wanted().map_or(Ok(()), Settings::check_possible)
+        tracing::debug!(path = %path.display(), "opening");
+        let Some(settings) = self.wanted() else { return Ok(()) };
+        tracing::debug!(path = %path.display(), %settings, "configure");
+        settings.check_possible()
     }
 }

@@ -99,7 +99,8 @@ async fn calls_and_counts_are_traced_and_payloads_only_on_request(rig: &dyn Rig)
         }
         soon(port.close()).await.unwrap();
 
-        log.expect(&path, &["DEBUG", "opening", "115200"]);
+        log.expect(&path, &["DEBUG", "opening"]);
+        log.expect(&path, &["DEBUG", "configure", "115200"]);
         log.expect(&path, &["DEBUG", "opened"]);
         log.expect(&path, &["DEBUG", "configure", "57600"]);
         log.expect(&path, &["DEBUG", "38400"]);
