@@ -28,7 +28,7 @@ pub fn rigs() -> Vec<Rig> {
     let with = |hands: Box<dyn Hands>, rig: Rig| Rig { hands: Some(hands), ..rig };
 
     // The flag outlasts the descriptor. The chip then acts as if it had a loopback plug.
-    let looped = open_plainly("/dev/ttyS3".as_ref()).unwrap();
+    let looped = open_plainly("/dev/ttyS4".as_ref()).unwrap();
     ioctl(&looped, nix::libc::TIOCMBIS, TIOCM_LOOP).unwrap();
 
     use Can::*;
@@ -38,7 +38,7 @@ pub fn rigs() -> Vec<Rig> {
             Box::new(Unbind::of("ttyS1", "/sys/bus/pnp/drivers/serial")),
             Rig::new("16550", Chip::Uart, node("/dev/ttyS1"), Some(node("/dev/ttyS2")), &uart),
         ),
-        Rig::new("16550-looped", Chip::Uart, node("/dev/ttyS3"), None, &[Driver, Lines]),
+        Rig::new("16550-looped", Chip::Uart, node("/dev/ttyS4"), None, &[Driver, Lines]),
         with(
             Box::new(Ftdi),
             Rig::new("ftdi", Chip::Ftdi, ftdi("ftdi-a"), Some(ftdi("ftdi-b")), &[Driver, Trace]),

@@ -229,7 +229,7 @@ async fn on_a_cable(script: &[(usize, Step)]) -> Vec<Seen> {
 }
 
 async fn on_the_16550s(script: &[(usize, Step)], expected: &[Seen]) {
-    let [a, b, looped] = ["/dev/ttyS1", "/dev/ttyS2", "/dev/ttyS3"].map(Path::new);
+    let [a, b, looped] = ["/dev/ttyS1", "/dev/ttyS2", "/dev/ttyS4"].map(Path::new);
     let mut bench = Bench::new([a, b], Some(looped)).await;
     for (number, ((end, step), expected)) in script.iter().zip(expected).enumerate() {
         let seen = bench.take(*end, step, Some(expected)).await;

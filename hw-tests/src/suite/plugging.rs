@@ -20,12 +20,12 @@ async fn listing_shows_real_ids_and_no_phantoms(rig: &Rig) {
 
     let names = Vec::from_iter(discovery::list().await.unwrap().into_iter().map(|port| port.path));
     // A USB port's number depends on what was still held at an earlier replug.
-    let expected = ["ACM", "GS0", "S0", "S1", "S2", "S3", "USB", "USB", "USB"];
+    let expected = ["ACM", "GS0", "S0", "S1", "S2", "S4", "USB", "USB", "USB"];
     assert_eq!(names.len(), expected.len(), "{names:?}");
     for (name, expected) in names.iter().zip(expected) {
         assert!(name.to_str().unwrap().starts_with(&format!("/dev/tty{expected}")), "{names:?}");
     }
-    assert!(std::path::Path::new("/dev/ttyS4").exists(), "there is no phantom to leave out");
+    assert!(std::path::Path::new("/dev/ttyS3").exists(), "there is no phantom to leave out");
 
     let several = Selector::from(UsbSelector::new(0x0403, 0x6001)).find().await;
     assert!(fails(several, ErrorKind::InvalidInput).to_string().contains("serial=ftdi-b"));
