@@ -3,6 +3,7 @@
 use std::fmt;
 use std::io::{self, ErrorKind, IoSlice, IoSliceMut};
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd, RawFd};
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -45,6 +46,10 @@ use crate::{Error, Event, ModemLines, Queue, Settings, worker};
 /// # }
 /// ```
 pub struct Tty(pub(super) Opened);
+
+// The compiler cannot see through a back end. All that changes in one is atomic or behind a lock.
+impl UnwindSafe for Tty {}
+impl RefUnwindSafe for Tty {}
 
 /// The terminal that `backend` is.
 pub(super) fn terminal(backend: &Arc<dyn Backend>) -> io::Result<&Device> {
