@@ -27,6 +27,7 @@ pub(super) enum Delimiter {
 }
 
 impl Delimiter {
+    #[inline]
     pub(super) fn find(&self, bytes: &[u8]) -> Option<usize> {
         match self {
             Self::Newline => memchr::memchr2(b'\r', b'\n', bytes),
@@ -110,6 +111,24 @@ impl Cutter {
         limit: Limit,
         prompt: impl Fn(&Delimiter, &[u8]) -> Option<usize>,
     ) -> Option<Result<BytesMut, BadFrame>> {
+        self.finish_cr_lf(buf);
+        // Mostly nothing is remembered, and a sound frame is there.
+        let is_plain = self.searched.is_none()
+            && self.skipped.is_empty()
+            && prompt(&self.delimiter, buf).is_none();
+        match is_plain.then(|| self.delimiter.find(buf)) {
+            Some(Some(end)) if end <= limit.longest => Some(Ok(self.take(buf, end))),
+            _ => self.cut_with_care(buf, limit, prompt),
+        }
+    }
+
+    #[inline(never)]
+    fn cut_with_care(
+        &mut self,
+        buf: &mut BytesMut,
+        limit: Limit,
+        prompt: impl Fn(&Delimiter, &[u8]) -> Option<usize>,
+    ) -> Option<Result<BytesMut, BadFrame>> {
         loop {
             self.finish_cr_lf(buf);
             let searched = self.searched.take().and_then(|searched| searched.left_in(buf));
@@ -134,14 +153,22 @@ impl Cutter {
                 return (too_long && !skipping).then_some(Err(BadFrame::TooLong));
             };
 
-            let frame = buf.split_to(end);
-            self.after_cr = matches!(self.delimiter, Delimiter::Newline) && buf[0] == b'\r';
-            buf.advance(self.delimiter.len());
-            self.finish_cr_lf(buf);
+            let frame = self.take(buf, end);
             if !skipping || end < limit.kept {
                 return Some(if end > limit.longest { Err(BadFrame::TooLong) } else { Ok(frame) });
             }
         }
+    }
+
+    /// Takes the frame before the delimiter at `end`, and drops that.
+    #[inline]
+    fn take(&mut self, buf: &mut BytesMut, end: usize) -> BytesMut {
+        let is_cr = matches!(self.delimiter, Delimiter::Newline) && buf[end] == b'\r';
+        let has_lf = is_cr && buf.get(end + 1) == Some(&b'\n');
+        self.after_cr = is_cr && buf.len() == end + 1;
+        let mut frame = buf.split_to(end + self.delimiter.len() + usize::from(has_lf));
+        frame.truncate(end);
+        frame
     }
 
     /// Finds the first delimiter. `searched` can only put off a search of the whole buffer.
