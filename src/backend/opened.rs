@@ -24,7 +24,8 @@ pub(crate) fn hung_up() -> io::Error {
 #[derive(Debug)]
 pub(crate) struct Common {
     path: Box<Path>,
-    pub(crate) close_grace: Duration,
+    /// In nanoseconds, which take half the room of a `Duration`.
+    close_grace: u64,
     pub(crate) verify: bool,
     pub(crate) remove_echo: bool,
     pub(crate) eof_on_hang_up: AtomicBool,
@@ -36,7 +37,7 @@ impl Common {
     pub(crate) fn new(path: &Path, options: &Options) -> Self {
         Self {
             path: path.into(),
-            close_grace: options.close_grace,
+            close_grace: options.close_grace.as_nanos().try_into().unwrap_or(u64::MAX),
             verify: options.verify,
             remove_echo: options.remove_echo,
             eof_on_hang_up: options.eof_on_hang_up.into(),
@@ -47,6 +48,10 @@ impl Common {
 
     pub(crate) fn path(&self) -> &Path {
         &self.path
+    }
+
+    pub(crate) fn close_grace(&self) -> Duration {
+        Duration::from_nanos(self.close_grace)
     }
 
     #[inline]

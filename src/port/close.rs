@@ -37,7 +37,7 @@ impl SerialPort {
 
         // Some adapters report their output sent, and then wait for it as they are closed.
         let sending = !stalled && self.backend.may_send_in_release();
-        let grace = if sending { self.backend.common().close_grace } else { Duration::ZERO };
+        let grace = if sending { self.backend.common().close_grace() } else { Duration::ZERO };
         let (mut timer, deadline) = (self.backend.timer(), self.after(grace.max(MOMENT)));
         let path = self.path().to_owned();
         let closed = match timer.limit(deadline, self.backend.release(stalled)).await {
@@ -65,7 +65,7 @@ impl SerialPort {
         let in_device = settings.time_to_send(self.may_be_in_device());
 
         let (mut timer, mut sent) = (self.backend.timer(), pin!(self.sent()));
-        let grace = self.backend.common().close_grace;
+        let grace = self.backend.common().close_grace();
         let mut done = timer.limit(later(queue_sent, grace), &mut sent).await?;
         if done.is_none() && queued() == 0 {
             done = timer.limit(later(queue_sent, in_device + MOMENT), sent).await?;
