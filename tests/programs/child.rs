@@ -1,7 +1,8 @@
 use std::io::ErrorKind;
-use std::os::unix::process::ExitStatusExt;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::Command;
 
+use nix::sys::signal::{SigHandler, Signal, signal};
 use stopbit::Pty;
 use tokio::io::AsyncReadExt;
 
@@ -40,7 +41,11 @@ async fn the_pty_is_the_childs_terminal_and_stty_sees_our_settings() {
 
 #[tokio::test]
 async fn dropping_our_end_hangs_the_child_up() {
-    let (port, mut child) = Pty::new().unwrap().spawn(shell("echo ready; exec sleep 30")).unwrap();
+    let mut command = shell("echo ready; exec sleep 30");
+    // Tests that run under `nohup` would hand down an ignored SIGHUP.
+    // SAFETY: signal is safe to call between fork and exec, and no handler is set.
+    unsafe { command.pre_exec(|| Ok(signal(Signal::SIGHUP, SigHandler::SigDfl).map(drop)?)) };
+    let (port, mut child) = Pty::new().unwrap().spawn(command).unwrap();
     take_through(&port, "ready").await;
     drop(port);
     assert_eq!(child.wait().unwrap().signal(), Some(nix::libc::SIGHUP));

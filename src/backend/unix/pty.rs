@@ -75,8 +75,9 @@ impl Pty {
     /// Runs `command` with the pty as its controlling terminal and its three standard streams.
     ///
     /// Returns our end, which hangs up once the child has closed the terminal and all its output
-    /// has been read. On Linux, dropping our end sends the child SIGHUP. The terminal is raw unless
-    /// you have [configured](SerialPort::configure) it otherwise. The child is yours to reap.
+    /// has been read. On Linux, dropping our end sends the child SIGHUP. It ignores that if this
+    /// process does, as under `nohup`. The terminal is raw unless you have
+    /// [configured](SerialPort::configure) it otherwise. The child is yours to reap.
     ///
     /// # Examples
     ///
