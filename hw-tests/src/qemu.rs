@@ -44,7 +44,7 @@ pub fn rigs() -> Vec<Rig> {
             Rig::new("ftdi", Chip::Ftdi, ftdi("ftdi-a"), Some(ftdi("ftdi-b")), &[Driver, Trace]),
         ),
         with(
-            Box::new(Unbind::of("ttyACM0", "/sys/bus/usb/drivers/usb")),
+            Box::new(Acm(Unbind::of("ttyACM0", "/sys/bus/usb/drivers/usb"))),
             Rig::new(
                 "acm",
                 Chip::Acm,
@@ -77,6 +77,22 @@ impl Hands for Unbind {
     fn set_plugged(&self, plugged: bool) {
         let file = self.driver.join(if plugged { "bind" } else { "unbind" });
         fs::write(file, self.device.to_str().unwrap()).unwrap();
+    }
+}
+
+struct Acm(Unbind);
+
+impl Hands for Acm {
+    fn set_plugged(&self, plugged: bool) {
+        self.0.set_plugged(plugged);
+        // The gadget queues a notice for each open and close of the far end. In its first open, cdc-acm
+        // asks for them a moment before it looks at CLOCAL, and under emulation an old loss of carrier
+        // can arrive in between and hang that open up. So the first open is this one, which may fail.
+        for node in fs::read_dir("/dev").unwrap().map(|entry| entry.unwrap().path()) {
+            if node.to_string_lossy().starts_with("/dev/ttyACM") {
+                drop(open_plainly(&node));
+            }
+        }
     }
 }
 
