@@ -43,8 +43,10 @@ async fn the_pty_is_the_childs_terminal_and_stty_sees_our_settings() {
 async fn dropping_our_end_hangs_the_child_up() {
     let mut command = shell("echo ready; exec sleep 30");
     // Tests that run under `nohup` would hand down an ignored SIGHUP.
-    // SAFETY: signal is safe to call between fork and exec, and no handler is set.
-    unsafe { command.pre_exec(|| Ok(signal(Signal::SIGHUP, SigHandler::SigDfl).map(drop)?)) };
+    // SAFETY: no handler is set, and the old one is not used.
+    let heed = || Ok(unsafe { signal(Signal::SIGHUP, SigHandler::SigDfl) }.map(drop)?);
+    // SAFETY: signal is safe to call between fork and exec.
+    unsafe { command.pre_exec(heed) };
     let (port, mut child) = Pty::new().unwrap().spawn(command).unwrap();
     take_through(&port, "ready").await;
     drop(port);
