@@ -130,7 +130,6 @@ impl Cutter {
         prompt: impl Fn(&Delimiter, &[u8]) -> Option<usize>,
     ) -> Option<Result<BytesMut, BadFrame>> {
         loop {
-            self.finish_cr_lf(buf);
             let searched = self.searched.take().and_then(|searched| searched.left_in(buf));
             let skipping = !self.skipped.is_empty()
                 && buf.len() >= limit.kept
