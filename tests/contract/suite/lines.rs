@@ -4,8 +4,8 @@ use std::io::ErrorKind;
 
 use stopbit::Line;
 
-use super::Rig;
 use super::steps::*;
+use super::{Need, Rig};
 use crate::common::*;
 
 async fn outputs_are_set_singly_together_and_at_open(rig: &dyn Rig) {
@@ -50,7 +50,7 @@ async fn a_frame_sent_with_rts_arrives_and_rts_is_released(rig: &dyn Rig) {
     }
     match soon(port.configure(&"115200 rtscts".parse().unwrap(), stopbit::When::Now)).await {
         // A modem with no wire accepts the setting, and does not keep it.
-        Ok(()) if !port.settings().unwrap().rts_cts => return,
+        Ok(()) if rig.has(Need::NoWire) && !port.settings().unwrap().rts_cts => return,
         Ok(()) => fails(soon(port.write_with_rts(b"frame", true)).await, ErrorKind::InvalidInput),
         refused => fails(refused, ErrorKind::Unsupported),
     };
