@@ -173,6 +173,7 @@ fn a_held_line_times_out_a_write(device: Device) {
     let mut port = device.open();
     port.flow(Action::SuspendOutput).unwrap();
     port.set_write_timeout(Some(ms(30))).unwrap();
+    assert_eq!(port.write_timeout(), Some(ms(30)));
     let refusal = (0..100_000).find_map(|_| port.write(&[0; 4096]).err());
     assert_eq!(refusal.unwrap().kind(), ErrorKind::TimedOut);
     port.discard(Queue::Output).unwrap();

@@ -70,3 +70,11 @@ async fn our_flush_wins_over_the_traits(port: &mut SerialPort) -> io::Result<()>
     port.flush(Queue::Input).await?;
     port.shutdown().await
 }
+
+#[test]
+fn a_builders_settings_read_back() {
+    let mut builder = SerialPort::builder();
+    assert_eq!(builder.get_settings(), &"9600 8N1".parse().unwrap());
+    builder.settings("300 7E2".parse().unwrap()).baud_rate(19_200).rts_cts(true);
+    assert_eq!(builder.get_settings(), &"19200 7E2 rtscts".parse().unwrap());
+}
