@@ -191,6 +191,23 @@ async fn a_drain_takes_the_time_on_the_line() {
 }
 
 #[tokio::test]
+async fn a_dropped_port_ends_the_connection_after_the_time_on_the_line() {
+    for server_has_paused in [false, true] {
+        let server = Server::plain().await;
+        let port = server.try_open(allowed().baud_rate(1000)).await.unwrap();
+        let started = Instant::now();
+        port.write_all(&[b'.'; 30]).await.unwrap();
+        if server_has_paused {
+            server.say(&[&command(&[108])[..], b"."].concat());
+            take(&port, 1).await;
+        }
+        drop(port);
+        server.hears(Said::End).await;
+        assert!(started.elapsed() >= ms(300), "paused: {server_has_paused}");
+    }
+}
+
+#[tokio::test]
 #[cfg_attr(windows, ignore = "Wine tells of a socket's end only once its input has been read")]
 async fn a_hang_up_comes_after_the_bytes_even_if_nobody_is_reading() {
     let server = Server::plain().await;

@@ -24,6 +24,10 @@ pub fn trials(python: PathBuf) -> Vec<Trial> {
     }
     let other = python.clone();
     trials.extend([
+        trial(
+            "ser2net-rfc2217::a_late_reader_gets_a_dropped_ports_output",
+            ser2net::a_late_reader_gets_a_dropped_ports_output,
+        ),
         trial("ser2net-rfc2217::its_habits_on_a_pty_are_survived", ser2net::habits_on_a_pty),
         trial("ser2net-tcp::it_is_named_as_not_speaking_rfc_2217", ser2net::the_wrong_scheme),
         trial("pyserial::data_crosses_a_pty_through_the_gateway", || pyserial::data(python)),

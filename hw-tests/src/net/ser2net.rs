@@ -115,6 +115,22 @@ pub async fn ten_megabytes_cross_each_way_at_once(mode: Mode) {
     assert!(sent.and(answered).is_ok() && there == ours && here == theirs);
 }
 
+/// ser2net empties the pty when the connection ends, and a pty keeps only 4 KiB out of its reach.
+pub async fn a_late_reader_gets_a_dropped_ports_output() {
+    let (served, data) = (Served::new(Mode::Rfc2217, &[]), noise(1, 10_000));
+    let options = allowed().baud_rate(19_200).clone();
+    let port = served.connect(&options).await;
+    soon(port.write_all(&data)).await.unwrap();
+    drop(port);
+    let read = async {
+        tokio::time::sleep(ms(300)).await;
+        take(&served.pty, data.len()).await
+    };
+    let (got, reopened) = tokio::join!(read, soon(options.open(&served.url)));
+    assert!(got == data);
+    reopened.unwrap();
+}
+
 pub async fn habits_on_a_pty() {
     let served = Served::new(Mode::Rfc2217, &["banner: hello"]);
     let port = served.connect(allowed().network_timeout(ms(2000))).await;

@@ -84,8 +84,13 @@ pub(super) enum Phase {
     Open,
     /// The port is gone. Controls that are still queued wait for no answer.
     Dropped,
-    /// The output is being finished. These requests follow it.
-    Leaving(Vec<Command>),
+    /// The output is being finished.
+    Leaving {
+        /// What follows the output.
+        requests: Vec<Command>,
+        /// When our half is closed even if the output does not seem to have left the server.
+        latest: Instant,
+    },
     /// Our half is closed, and the server is to close its own.
     Left,
 }

@@ -4,7 +4,7 @@ use std::any::Any;
 use std::io::{self, ErrorKind, IoSlice};
 use std::sync::Arc;
 use std::task::{Context, Poll};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use bytes::BufMut;
 use socket2::SockRef;
@@ -148,9 +148,10 @@ impl Backend for Connection {
             state.inbox.clear();
         });
         self.worker().clean_up(move || {
-            let line_time = self.change(|state| state.begin_leaving(discard));
+            let longest = self.change(|state| state.begin_leaving(discard));
             // Most servers turn a new connection away until they have closed the old one.
-            self.block_until(line_time.min(STANDSTILL) + FAREWELL / 4, |_| false);
+            self.block_until(longest, |state| state.phase == Phase::Left);
+            self.block_until(FAREWELL / 4, |_| false);
             Ok(())
         })
     }
@@ -166,7 +167,8 @@ impl Backend for Connection {
 }
 
 impl State {
-    /// Hands the connection to the pump to wind up. Returns how long the server's line needs.
+    /// Hands the connection to the pump to wind up. Returns how long our half may stay open for
+    /// the sake of the server's line.
     fn begin_leaving(&mut self, discard: bool) -> Duration {
         if discard && self.in_transit().is_ok_and(|bytes| bytes > 0) {
             // Only a reset makes the socket drop what it holds.
@@ -174,7 +176,7 @@ impl State {
                 let _ = SockRef::from(&stream).set_linger(Some(Duration::ZERO));
             }
         }
-        let mut last = Vec::new();
+        let mut requests = Vec::new();
         if let Some(remote) = &mut self.remote {
             if discard {
                 remote.request(Topic::Purge.with(purge::OUTPUT));
@@ -183,16 +185,20 @@ impl State {
                 remote.request(Topic::Break.switch(false));
             }
             if let Some(first) = &self.first_settings {
-                last = fields::changes(Some(&self.settings), first);
+                requests = fields::changes(Some(&self.settings), first);
             }
             if self.settings.hang_up_on_close == Some(true) {
-                last.extend([Topic::Dtr.switch(false), Topic::Rts.switch(false)]);
+                requests.extend([Topic::Dtr.switch(false), Topic::Rts.switch(false)]);
             }
         }
         if discard {
             self.forget_output();
         }
-        self.phase = Phase::Leaving(last);
-        if self.remote.is_some() { self.line_time() } else { Duration::ZERO }
+        let longest = match self.remote {
+            Some(_) => (self.line_time() + FAREWELL).min(STANDSTILL),
+            None => Duration::ZERO,
+        };
+        self.phase = Phase::Leaving { requests, latest: Instant::now() + longest };
+        longest
     }
 }

@@ -50,7 +50,7 @@ pub(super) async fn run(connection: Arc<Connection>, _home: Arc<Home>) {
     poll_fn(|cx| {
         let mut is_time = timer.as_mut().poll(cx).is_ready();
         let pause = connection.with(|state| {
-            is_time |= matches!(state.phase, Phase::Leaving(_)) && pump.progress.is_none();
+            is_time |= matches!(state.phase, Phase::Leaving { .. }) && pump.progress.is_none();
             if is_time {
                 pump.look(state);
             }
@@ -166,7 +166,7 @@ fn send(state: &mut State, cx: &mut Context<'_>) {
 impl Pump {
     fn pause(&self, state: &State) -> Duration {
         match state.phase {
-            Phase::Leaving(_) | Phase::Left => LOOK,
+            Phase::Leaving { .. } | Phase::Left => LOOK,
             _ if !state.wants_input() => LOOK * 5,
             _ => self.timeout / 4,
         }
@@ -184,7 +184,7 @@ impl Pump {
             state.ending = true;
         }
         self.watch_window(state);
-        if matches!(state.phase, Phase::Leaving(_) | Phase::Left) {
+        if matches!(state.phase, Phase::Leaving { .. } | Phase::Left) {
             self.leave(state);
         }
     }
@@ -208,24 +208,29 @@ impl Pump {
         }
     }
 
-    /// Closes our half after the output, and the socket after the server's half. Closing sooner
-    /// would answer any input with a reset, at which the server may drop what it has not sent.
+    /// Closes our half after the output's time on the line, since a server may empty its port when
+    /// it sees that. Closes the socket after the server's half, since input would otherwise be
+    /// answered with a reset, at which the server may drop what it has not sent.
     fn leave(&mut self, state: &mut State) {
-        let is_sent = matches!(state.output(), Ok(Output::Sent));
-        if let (Phase::Leaving(requests), Some(remote)) = (&mut state.phase, &mut state.remote) {
-            if is_sent {
-                requests.drain(..).for_each(|request| remote.request(request));
+        let (now, is_sent) = (Instant::now(), matches!(state.output(), Ok(Output::Sent)));
+        let mut is_due = false;
+        if let Phase::Leaving { requests, latest } = &mut state.phase {
+            if let Some(remote) = &mut state.remote {
+                if is_sent {
+                    requests.drain(..).for_each(|request| remote.request(request));
+                }
+                remote.suspend(false);
             }
-            remote.suspend(false);
+            is_due = requests.is_empty() && (is_sent || now >= *latest);
             state.flush();
         }
-        if state.phase == Phase::Leaving(Vec::new()) && state.unsent().is_empty() {
-            state.phase = Phase::Left;
+        if is_due && state.unsent().is_empty() {
+            (state.phase, self.progress) = (Phase::Left, None);
             if let Some(stream) = &state.stream {
                 let _ = SockRef::from(stream).shutdown(Shutdown::Write);
             }
         }
-        let (now, in_transit) = (Instant::now(), state.in_transit().unwrap_or(0));
+        let in_transit = state.in_transit().unwrap_or(0);
         match self.progress {
             Some((before, limit)) if before == in_transit && now >= limit => state.close(CLOSED),
             Some((before, _)) if before == in_transit => {}
