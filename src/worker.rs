@@ -9,7 +9,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 use std::pin::{Pin, pin};
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, OnceLock, PoisonError, mpsc};
 use std::task::{Context, Poll, Wake, Waker};
 use std::time::Duration;
 use std::{fmt, io, mem, process, thread};
@@ -85,7 +85,7 @@ impl Worker {
         self.withdrawable(call, true)
     }
 
-    /// Like [`call`](Self::call), but takes no thread that is left over, and leaves none.
+    /// Like [`call`](Self::call), but on a thread that is started now, and is not kept.
     ///
     /// A new thread has the caller's rights and namespaces, which on Linux belong to a thread.
     #[cfg_attr(not(unix), allow(dead_code))]
@@ -125,7 +125,7 @@ impl Worker {
         Reply(Answer::Awaited(result, None))
     }
 
-    fn push(&self, job: Job, reuse: bool) -> Result<usize, (io::Error, Job)> {
+    fn push(&self, mut job: Job, reuse: bool) -> Result<usize, (io::Error, Job)> {
         static TICKETS: AtomicUsize = AtomicUsize::new(0);
         let mut queues = lock(QUEUES.get());
         if queues.get(self).is_none_or(|queue| queue.idle && !reuse) {
@@ -136,6 +136,8 @@ impl Worker {
                 return Err((error, job));
             }
             queues.insert(self.clone(), queue).inspect(|replaced| replaced.bell.notify_one());
+        } else if !reuse {
+            job = on_a_new_thread(job)?;
         }
         let ticket = TICKETS.fetch_add(1, Ordering::Relaxed);
         if let Some(queue) = queues.get_mut(self) {
@@ -182,6 +184,26 @@ fn job<T: Send + 'static>(
 ) -> (Job, oneshot::Receiver<io::Result<T>>) {
     let (sender, result) = oneshot::channel();
     (Box::new(move || drop(sender.send(call()))), result)
+}
+
+/// A job that hands `job` to a thread that is started now, and waits until that has run it.
+/// Dropping it ends the thread.
+fn on_a_new_thread(job: Job) -> Result<Job, (io::Error, Job)> {
+    let (hand_over, turn) = mpsc::channel::<(Job, mpsc::Sender<()>)>();
+    let started = spawn(move || {
+        ON_WORKER.set(true);
+        if let Ok((job, _running)) = turn.recv() {
+            job();
+        }
+    });
+    match started {
+        Ok(()) => Ok(Box::new(move || {
+            let (running, ended) = mpsc::channel();
+            drop(hand_over.send((job, running)));
+            let _ = ended.recv();
+        })),
+        Err(error) => Err((error, job)),
+    }
 }
 
 /// Starts a thread that nothing will join.
@@ -266,8 +288,6 @@ impl<T> fmt::Debug for Reply<T> {
 
 #[cfg(test)]
 mod tests {
-    use std::sync::mpsc;
-
     use super::*;
 
     #[tokio::test]
@@ -288,5 +308,25 @@ mod tests {
         open_gate.send(()).unwrap();
         last.await.unwrap();
         assert_eq!(Vec::from_iter(logged.try_iter()), ["aside", "first", "clean-up", "last"]);
+    }
+
+    #[tokio::test]
+    async fn a_fresh_call_keeps_its_place_but_not_the_thread_of_a_busy_worker() {
+        let worker = Worker::for_path(Path::new("afresh"));
+        let (open_gate, gate) = mpsc::channel::<()>();
+        let (log, logged) = mpsc::channel();
+        let note = |word: &'static str| {
+            let log = log.clone();
+            move || log.send(word).map(|()| thread::current().id()).map_err(io::Error::other)
+        };
+        let _blocker = worker.call(move || gate.recv().map_err(io::Error::other));
+        let first = worker.call(note("first"));
+        drop(worker.call_afresh(note("withdrawn")));
+        let fresh = worker.call_afresh(note("fresh"));
+        let last = worker.call(note("last"));
+        open_gate.send(()).unwrap();
+        last.await.unwrap();
+        assert_eq!(Vec::from_iter(logged.try_iter()), ["first", "fresh", "last"]);
+        assert_ne!(first.await.unwrap(), fresh.await.unwrap());
     }
 }

@@ -44,7 +44,7 @@ pub(super) async fn open(path: &Path, options: Options) -> io::Result<Opened> {
     }
     // The worker puts this after the release of an earlier connection.
     let worker = Worker::for_path(path);
-    let stream = worker.call(move || socket::connect(&url, timeout)).await?;
+    let stream = worker.call_afresh(move || socket::connect(&url, timeout)).await?;
     let connection = Connection::start(path, protocol, stream, &options)?;
     let opened = Opened::new(Arc::clone(&connection) as _);
     worker.call(move || connection.set_up(&options)).await?;
