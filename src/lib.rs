@@ -64,8 +64,8 @@ mod backend;
 mod builder;
 mod error;
 mod port;
+mod rt;
 mod value;
-mod worker;
 
 #[cfg(feature = "sim")]
 #[doc(inline)]

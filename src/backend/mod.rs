@@ -55,7 +55,7 @@ pub(crate) use self::options::Options;
 pub(crate) use self::unix::listing;
 #[cfg(all(windows, feature = "discovery"))]
 pub(crate) use self::windows::listing;
-use crate::worker::{Reply, Worker};
+use crate::rt::{Reply, Worker};
 use crate::{Action, Counters, Error, Event, ModemLines, Queue, Rs485, Settings};
 
 /// Opens `path` with the back end that it names.

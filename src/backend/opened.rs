@@ -10,7 +10,7 @@ use std::time::Duration;
 use bytes::BufMut;
 
 use super::{Backend, Options, Stop};
-use crate::worker::Reply;
+use crate::rt::Reply;
 use crate::{Error, Event, Settings};
 
 pub(super) const HUNG_UP: &str = "the device hung up";

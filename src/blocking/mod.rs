@@ -34,5 +34,5 @@ use crate::discovery::{self, PortInfo};
 
 /// Lists the serial ports that are present, as [`discovery::list`] does.
 pub fn list() -> io::Result<Vec<PortInfo>> {
-    crate::worker::block_on(discovery::list())
+    crate::rt::block_on(discovery::list())
 }

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use super::runtime;
-use crate::worker::{block_on, lock};
+use crate::rt::{block_on, lock};
 use crate::{Builder, Error, Event};
 
 /// An open serial port whose calls block. [`crate::SerialPort`] describes what each one does.

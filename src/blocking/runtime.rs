@@ -10,7 +10,7 @@ use std::sync::{Mutex, mpsc};
 use tokio::runtime::{Builder, Handle};
 
 use crate::Error;
-use crate::worker::{self, PerProcess, lock};
+use crate::rt::{self, PerProcess, lock};
 
 static RUNTIME: PerProcess<Mutex<Option<Handle>>> = PerProcess::new();
 
@@ -25,7 +25,7 @@ pub(super) fn handle() -> io::Result<Handle> {
     }
     // Built on its own thread, since one that had to be dropped here might panic.
     let (tell, told) = mpsc::channel();
-    worker::spawn(move || match Builder::new_current_thread().enable_all().build() {
+    rt::spawn(move || match Builder::new_current_thread().enable_all().build() {
         Ok(runtime) if tell.send(Ok(runtime.handle().clone())).is_ok() => {
             runtime.block_on(pending())
         }

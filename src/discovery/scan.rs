@@ -6,7 +6,7 @@ use std::path::Path;
 use super::PortInfo;
 use crate::Error;
 use crate::backend::listing::{Instance, Source};
-use crate::worker::{Reply, Worker};
+use crate::rt::{Reply, Worker};
 
 pub(super) type Found = (PortInfo, Instance);
 

@@ -11,7 +11,7 @@ use futures_core::Stream;
 use super::PortInfo;
 use super::scan::{self, Found, explain};
 use crate::backend::listing::{Source, Watch};
-use crate::worker::Reply;
+use crate::rt::Reply;
 
 /// A port has come or gone.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -14,7 +14,7 @@ use tokio::time::timeout;
 
 use crate::SerialPort;
 use crate::backend::net::telnet::{Command, Role, Telnet, Topic};
-use crate::worker::lock;
+use crate::rt::lock;
 
 /// With this much output waiting for the port, the client is asked to pause.
 const SUSPEND_AT: usize = 32 * 1024;

@@ -13,7 +13,7 @@ use bytes::BufMut;
 use super::sequence::Target;
 use super::{SerialPort, Shared};
 use crate::backend::{Stop, Wait, first_bytes};
-use crate::worker::lock;
+use crate::rt::lock;
 use crate::{Event, OnBreak, Queue};
 
 /// How long after its time on the line an echo may still come.

@@ -9,7 +9,7 @@ use tokio::task::coop;
 
 use super::{SerialPort, Shared};
 use crate::backend::{Backend, Control, Stop, Wait};
-use crate::worker::{Reply, lock};
+use crate::rt::{Reply, lock};
 
 /// What a control is given to work on.
 pub(crate) type Target = Arc<dyn Backend>;

@@ -13,7 +13,7 @@ use tokio::task::coop;
 
 use super::SerialPort;
 use crate::backend::Wait;
-use crate::worker::lock;
+use crate::rt::lock;
 
 #[derive(Default)]
 pub(super) struct Crowd {

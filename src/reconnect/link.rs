@@ -53,7 +53,7 @@ impl Link {
     }
 
     pub(super) fn state(&self) -> MutexGuard<'_, State> {
-        crate::worker::lock(&self.state)
+        crate::rt::lock(&self.state)
     }
 
     /// Changes the state, and wakes everyone who waits on it.

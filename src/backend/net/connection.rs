@@ -18,7 +18,7 @@ use super::url::Protocol;
 use super::{pump, sys};
 use crate::Settings;
 use crate::backend::{Common, LineTime, Options, Output, Stop, Wait, hung_up};
-use crate::worker::lock;
+use crate::rt::lock;
 
 /// With this much unread, an RFC 2217 server is asked to pause, until half of it has been read.
 const SUSPEND_AT: usize = 32 * 1024;

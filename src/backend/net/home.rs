@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex, Weak};
 use tokio::runtime::{self, Handle, Runtime};
 use tokio::sync::oneshot;
 
-use crate::worker::{self, PerProcess, lock};
+use crate::rt::{self, PerProcess, lock};
 
 static HOME: PerProcess<Mutex<Weak<Home>>> = PerProcess::new();
 
@@ -28,7 +28,7 @@ impl Home {
         let (stop, stopped) = oneshot::channel();
         let home = Arc::new(Self { runtime: runtime.handle().clone(), _ends_the_thread: stop });
         let runtime = Unstarted(Some(runtime));
-        worker::spawn(move || runtime.run(stopped))?;
+        rt::spawn(move || runtime.run(stopped))?;
         *known = Arc::downgrade(&home);
         Ok(home)
     }

@@ -29,7 +29,7 @@ use self::connection::Connection;
 use self::url::{Protocol, Url};
 use super::{Opened, Options, lacks};
 use crate::Error;
-use crate::worker::Worker;
+use crate::rt::Worker;
 
 /// Connects to the server that the URL in `path` names.
 pub(super) async fn open(path: &Path, options: Options) -> io::Result<Opened> {

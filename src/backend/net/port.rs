@@ -15,7 +15,7 @@ use super::pump::{FAREWELL, STANDSTILL};
 use super::telnet::{Topic, purge};
 use super::url::Protocol;
 use crate::backend::{Backend, Common, Control, Flow, Output, Stop, Wait, hung_up};
-use crate::worker::Reply;
+use crate::rt::Reply;
 use crate::{Action, Counters, Error, Event, ModemLines, Queue, Settings};
 
 impl Backend for Connection {

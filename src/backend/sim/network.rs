@@ -13,7 +13,7 @@ use tokio::time::Instant;
 use super::machine::{Machine, Noise, Odds, Ticks, Wiring, duration, ticks};
 use crate::Error;
 use crate::backend::{Common, Wait};
-use crate::worker::lock;
+use crate::rt::lock;
 
 const SCHEME: &str = "sim://";
 

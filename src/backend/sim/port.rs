@@ -16,7 +16,7 @@ use super::open::{check_rts, taken};
 use crate::backend::{
     Backend, Common, Control, Flow, Output, Stop, Timer, TokioTimer, Wait, hung_up,
 };
-use crate::worker::{Reply, lock};
+use crate::rt::{Reply, lock};
 use crate::{Action, Counters, Error, Event, ModemLines, Queue, Rs485, Settings};
 
 /// Linux's limit on the delays of the RS-485 mode, in milliseconds.

@@ -12,7 +12,7 @@ use mio::{Interest, Registry, Token};
 
 use super::{Device, sys};
 use crate::backend::{Backend, Opened, Options, Stop, check_local, scatter};
-use crate::{Error, Event, ModemLines, Queue, Settings, worker};
+use crate::{Error, Event, ModemLines, Queue, Settings, rt};
 
 /// An open terminal with non-blocking reads and writes: the layer below
 /// [`SerialPort`](crate::SerialPort).
@@ -82,7 +82,7 @@ impl Tty {
             check_local(path)?;
             Device::open(path, options, |_| Ok(())).await
         };
-        Opened::announce(path, worker::block_on(opening)).map(Self)
+        Opened::announce(path, rt::block_on(opening)).map(Self)
     }
 
     /// Returns the path that was opened, or the terminal's name for an adopted descriptor.

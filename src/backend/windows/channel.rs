@@ -12,7 +12,7 @@ use bytes::BufMut;
 use super::machine::{Command, Machine};
 use super::seam::{Answer, Code, Done, Handle, System};
 use crate::backend::{Stop, Wait};
-use crate::worker::lock;
+use crate::rt::lock;
 use crate::{Error, Event};
 
 const WAITS: [Wait; 4] = [Wait::Read, Wait::Write, Wait::Output, Wait::HangUp];

@@ -18,7 +18,7 @@ use super::name;
 use super::ports::Ports;
 use super::seam::Order;
 use crate::backend::{Backend, Common, Control, Flow, Opened, Options, Output, Stop, Timer, Wait};
-use crate::worker::{Reply, Worker, lock};
+use crate::rt::{Reply, Worker, lock};
 use crate::{Action, Counters, Error, Event, ModemLines, Queue, Rs485, Settings};
 
 /// A read that finds nothing for a day is simply started again. It cannot be told to wait for ever.

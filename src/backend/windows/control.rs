@@ -10,7 +10,7 @@ use super::machine::Machine;
 use super::pulses::Pulses;
 use super::seam::{LINE_EVENTS, LINE_LEVELS, Op, Order};
 use crate::backend::{Flow, lacks};
-use crate::worker::lock;
+use crate::rt::lock;
 use crate::{Action, Counters, Error, ModemLines, Queue, Rs485};
 
 /// How many START and STOP characters may wait for CTS. More join the ordinary output.

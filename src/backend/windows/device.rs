@@ -14,7 +14,7 @@ use super::output::DEVICE_BUFFER;
 use super::pulses::Pulses;
 use super::received::ESCAPE;
 use super::seam::{Answer, Code, Handle, Order, Status};
-use crate::worker::lock;
+use crate::rt::lock;
 use crate::{Error, Settings};
 
 /// How long a driver is given to end an operation that it has been asked to.

@@ -21,7 +21,7 @@ use super::name;
 use super::reactor::Reactor;
 use super::seam::{Code, Op, Order, System};
 use crate::backend::Wait;
-use crate::worker::{Worker, lock};
+use crate::rt::{Worker, lock};
 use crate::{Action, Error, Queue};
 
 /// How long a dropped port waits on a line that does not move, as on Unix.

@@ -14,7 +14,7 @@ use std::time::Instant;
 use super::channel::Channel;
 use super::seam::{Answer, Done, Packet, System};
 use crate::backend::Timer;
-use crate::worker::{self, lock};
+use crate::rt::{self, lock};
 
 /// The key of the clock's own posts.
 const CLOCK: usize = 0;
@@ -42,7 +42,7 @@ impl Reactor {
         let (last_key, channels, clock) = (CLOCK.into(), Mutex::default(), Mutex::default());
         let reactor = Arc::new(Self { system, last_key, channels, clock });
         let running = reactor.clone();
-        worker::spawn(move || running.run())?;
+        rt::spawn(move || running.run())?;
         Ok(reactor)
     }
 

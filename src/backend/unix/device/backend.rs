@@ -12,8 +12,8 @@ use super::Device;
 use crate::backend::opened::HUNG_UP;
 use crate::backend::unix::sys::{self, Fault, Kind};
 use crate::backend::{Backend, Common, Control, Flow, Output, Stop, Timer, Wait};
+use crate::rt::Reply;
 use crate::value::settings::refused;
-use crate::worker::Reply;
 use crate::{Action, Counters, Error, Event, ModemLines, Queue, Rs485, Settings};
 
 impl Backend for Device {

@@ -11,7 +11,7 @@ use super::{Device, State};
 use crate::Termios;
 use crate::backend::Stop;
 use crate::backend::unix::sys;
-use crate::worker::lock;
+use crate::rt::lock;
 
 /// The answers to give, during a change, to questions that cannot be put to the kernel.
 #[derive(Clone)]

@@ -19,7 +19,7 @@ use super::driver::Driver;
 use super::sys::{self, InputMode, Kind};
 use crate::Termios;
 use crate::backend::{Common, Options, hung_up};
-use crate::worker::lock;
+use crate::rt::lock;
 
 pub(crate) struct Device {
     /// Held across each read and write. When two reads meet in the kernel one gets EAGAIN, and

@@ -9,7 +9,7 @@ use std::time::Duration;
 use super::{Device, release};
 use crate::backend::unix::sys;
 use crate::backend::{Backend, Opened, Options};
-use crate::worker::Worker;
+use crate::rt::Worker;
 use crate::{Action, Queue, Settings, Termios};
 
 impl Device {

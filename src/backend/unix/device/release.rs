@@ -14,7 +14,7 @@ use std::time::{Duration, Instant};
 use super::Device;
 use crate::backend::unix::sys;
 use crate::backend::{Backend, LineTime, Output};
-use crate::worker::{self, PerProcess, Reply, lock};
+use crate::rt::{self, PerProcess, Reply, lock};
 use crate::{Action, Queue, Termios};
 
 /// How long a dropped port waits on a line that does not move. It is the kernel's own default.
@@ -109,7 +109,7 @@ impl Device {
             return self.restore_and_unlock();
         }
         self.unlock();
-        worker::spawn(move || self.linger(&dropped))
+        rt::spawn(move || self.linger(&dropped))
     }
 
     fn linger(self: Arc<Self>, dropped: &Dropped) {
@@ -117,7 +117,7 @@ impl Device {
         if !dropped.is_relieved() {
             // On the worker, so that an open in this process never meets the lock that we take.
             let device = self.clone();
-            let _ = worker::block_on(self.worker().clean_up(move || device.conclude(sent)));
+            let _ = rt::block_on(self.worker().clean_up(move || device.conclude(sent)));
             // What a driver cannot discard would keep the close waiting, and any open behind it.
             self.finish_sending(Duration::MAX, |_| dropped.is_relieved());
         }

@@ -10,7 +10,7 @@ use std::task::{Context, Poll, Waker};
 use super::Device;
 use crate::Termios;
 use crate::backend::unix::sys;
-use crate::worker::lock;
+use crate::rt::lock;
 
 #[derive(Default)]
 pub(super) struct Turns {
@@ -186,7 +186,7 @@ mod tests {
         let released = device.clone().let_go(false);
         assert!(device.state().lock.is_some());
         drop((stalled, sender));
-        crate::worker::block_on(released).unwrap();
+        crate::rt::block_on(released).unwrap();
         assert!(device.state().lock.is_none());
     }
 

@@ -11,7 +11,7 @@ use crate::Settings;
 use crate::backend::unix::driver::Driver;
 use crate::backend::unix::sys::{self, Kind};
 use crate::backend::{Backend, LineTime, Output, Stop};
-use crate::worker::Reply;
+use crate::rt::Reply;
 
 /// What is known of the output of a device that is not a pty.
 #[derive(Default)]

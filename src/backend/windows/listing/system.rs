@@ -10,8 +10,8 @@ use tokio::sync::mpsc;
 use super::super::sys::devices::port_devices;
 use super::super::sys::registry::{Key, KeyWatch, Woken};
 use super::{Instance, merge};
+use crate::rt;
 use crate::value::port_info::PortInfo;
-use crate::worker;
 
 /// `SERIALCOMM` itself is missing until there has been a port, so its parent is watched.
 const DEVICE_MAP: &str = r"HARDWARE\DEVICEMAP";
@@ -42,7 +42,7 @@ impl Source {
         let key = Arc::new(KeyWatch::new(Key::open(DEVICE_MAP)?)?);
         let (sender, changes) = mpsc::channel(1);
         let watch = Watch { key: key.clone(), changes };
-        worker::spawn(move || {
+        rt::spawn(move || {
             if let Err(error) = report_changes(&key, &sender) {
                 let _ = sender.blocking_send(Err(error));
             }

@@ -28,7 +28,7 @@ use windows_sys::Win32::System::WindowsProgramming::FILE_SKIP_COMPLETION_PORT_ON
 use super::super::seam::{Answer, Code, Done, Handle, Op, Packet, System};
 use super::handle::ComHandle;
 use super::{check, last_error};
-use crate::worker::lock;
+use crate::rt::lock;
 
 /// The key of the alarm's packets.
 const ALARM: usize = usize::MAX;

@@ -24,7 +24,7 @@ use super::ports::Ports;
 use super::seam::{Answer, Code};
 use crate::SerialPort;
 use crate::backend::{Opened, Options};
-use crate::worker::lock;
+use crate::rt::lock;
 
 /// Started with the first port, and never stopped.
 static PORTS: Mutex<Option<Arc<Ports>>> = Mutex::new(None);

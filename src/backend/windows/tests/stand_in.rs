@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use super::super::dcb::Dcb;
 use super::super::seam::{Answer, Code, Done, Handle, Op, Order, Packet, Status, System};
 use super::driver::Driver;
-use crate::worker::lock;
+use crate::rt::lock;
 
 /// Far longer than anything takes that is not hung.
 pub(super) const HUNG: Duration = Duration::from_secs(30);

@@ -7,14 +7,18 @@ use std::cell::Cell;
 use std::collections::{BTreeMap, VecDeque};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
-use std::pin::{Pin, pin};
+use std::pin::Pin;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, OnceLock, PoisonError, mpsc};
-use std::task::{Context, Poll, Wake, Waker};
+use std::sync::{Arc, Condvar, Mutex, PoisonError, mpsc};
+use std::task::{Context, Poll};
 use std::time::Duration;
-use std::{fmt, io, mem, process, thread};
+use std::{fmt, io, mem};
 
 use tokio::sync::oneshot;
+
+use super::process::PerProcess;
+use super::sync::lock;
+use super::thread::spawn;
 
 type Job = Box<dyn FnOnce() + Send>;
 
@@ -26,27 +30,6 @@ static QUEUES: PerProcess<Mutex<BTreeMap<Worker, Queue>>> = PerProcess::new();
 
 thread_local! {
     static ON_WORKER: Cell<bool> = const { Cell::new(false) };
-}
-
-/// Locks a mutex whose contents stay sound even if a holder panicked.
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-/// A static that starts afresh in a forked child, where its threads are gone and its locks may be
-/// held for ever.
-pub(crate) struct PerProcess<T>(OnceLock<Box<(u32, T, Self)>>);
-
-impl<T: Default> PerProcess<T> {
-    pub(crate) const fn new() -> Self {
-        Self(OnceLock::new())
-    }
-
-    pub(crate) fn get(&self) -> &T {
-        let us = process::id();
-        let (owner, value, next) = &**self.0.get_or_init(|| (us, T::default(), Self::new()).into());
-        if *owner == us && next.0.get().is_none() { value } else { next.get() }
-    }
 }
 
 struct Queue {
@@ -206,37 +189,6 @@ fn on_a_new_thread(job: Job) -> Result<Job, (io::Error, Job)> {
     }
 }
 
-/// Starts a thread that nothing will join.
-pub(crate) fn spawn(work: impl FnOnce() + Send + 'static) -> io::Result<()> {
-    match thread::Builder::new().name("stopbit".into()).spawn(work) {
-        Ok(_) => Ok(()),
-        // The errno is EAGAIN, and callers take `WouldBlock` to mean that the port is not ready.
-        Err(error) => Err(crate::Error::from_io(error)
-            .meaning(io::ErrorKind::OutOfMemory, "no thread could be started")
-            .into()),
-    }
-}
-
-/// Blocks the thread on a future that some other thread will wake, such as a [`Reply`].
-#[cfg_attr(not(unix), allow(dead_code))]
-pub(crate) fn block_on<T>(future: impl Future<Output = T>) -> T {
-    struct Unpark(thread::Thread);
-    impl Wake for Unpark {
-        fn wake(self: Arc<Self>) {
-            self.0.unpark();
-        }
-    }
-    let waker = Waker::from(Arc::new(Unpark(thread::current())));
-    // Inside a task whose budget is spent, tokio would hold back the reply until the task yields.
-    let mut future = pin!(tokio::task::coop::unconstrained(future));
-    loop {
-        match future.as_mut().poll(&mut Context::from_waker(&waker)) {
-            Poll::Ready(value) => return value,
-            Poll::Pending => thread::park(),
-        }
-    }
-}
-
 /// The result of a call, when it comes.
 pub(crate) struct Reply<T>(Answer<T>);
 
@@ -288,6 +240,8 @@ impl<T> fmt::Debug for Reply<T> {
 
 #[cfg(test)]
 mod tests {
+    use std::thread;
+
     use super::*;
 
     #[tokio::test]
