@@ -2,7 +2,7 @@
 
 use std::io::{self, ErrorKind};
 
-use crate::Error;
+use crate::{Error, Reason};
 
 /// The next thing on the line, from [`read_event`](crate::SerialPort::read_event).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -29,13 +29,15 @@ impl Event {
     /// What a plain read makes of this.
     #[inline]
     pub(crate) fn into_count(self) -> io::Result<usize> {
-        let what = match self {
+        let (reason, what) = match self {
             Event::Data(count) => return Ok(count),
-            Event::Break => "a break arrived",
-            Event::Damaged(_) => "a damaged byte arrived",
-            Event::Collision => "a collision: the echo of our output is not what was sent",
+            Event::Break => (Reason::Break, "a break arrived"),
+            Event::Damaged(byte) => (Reason::Damaged { byte }, "a damaged byte arrived"),
+            Event::Collision => {
+                (Reason::Collision, "a collision: the echo of our output is not what was sent")
+            }
         };
-        let reason = format!("{what}; read on, or use read_event to get these as events");
-        Err(Error::new(ErrorKind::InvalidData, reason).into())
+        let message = format!("{what}; read on, or use read_event to get these as events");
+        Err(Error::new(ErrorKind::InvalidData, message).because(reason).into())
     }
 }

@@ -4,6 +4,7 @@ mod control;
 mod event;
 #[cfg(feature = "discovery")]
 pub(crate) mod port_info;
+mod reason;
 mod rs485;
 pub(crate) mod settings;
 mod status;
@@ -12,6 +13,7 @@ pub(crate) mod stored;
 
 pub use self::control::{Action, Queue, When};
 pub use self::event::Event;
+pub use self::reason::{Holder, Reason};
 pub use self::rs485::Rs485;
 pub use self::settings::{DataBits, OnBreak, OnError, Parity, Settings, StopBits, XonXoff};
 pub use self::status::{Counters, Line, ModemLines};

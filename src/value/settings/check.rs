@@ -3,7 +3,7 @@
 use std::fmt::Debug;
 
 use super::{OnBreak, OnError, Settings, XonXoff};
-use crate::Error;
+use crate::{Error, Reason};
 
 impl Settings {
     /// Refuses what no driver could do.
@@ -66,10 +66,12 @@ pub(crate) fn refused(field: &str, asked: impl Debug, got: impl Debug) -> Error 
 
 pub(crate) fn refused_because(field: &str, asked: impl Debug, got: impl Debug, why: &str) -> Error {
     let colon = if why.is_empty() { "" } else { ": " };
+    let (asked, got) = (format!("{asked:?}"), format!("{got:?}"));
     Error::unsupported(format!(
-        "the driver did not take {field}: asked for {asked:?}, got {got:?}{colon}{why}; \
+        "the driver did not take {field}: asked for {asked}, got {got}{colon}{why}; \
          verify(false) accepts it regardless"
     ))
+    .because(Reason::Refused { field: field.to_owned(), asked, got })
 }
 
 #[cfg(test)]
@@ -90,5 +92,7 @@ mod tests {
         assert!(asked.check_taken(&Settings::default(), false).is_ok());
         let error = asked.check_taken(&Settings::default(), true).unwrap_err();
         assert!(error.to_string().contains("data_bits: asked for Seven, got Eight"));
+        let [field, asked, got] = ["data_bits", "Seven", "Eight"].map(str::to_owned);
+        assert_eq!(*error.reason(), Reason::Refused { field, asked, got });
     }
 }
