@@ -19,6 +19,8 @@ struct Args {
     port: PathBuf,
     #[arg(value_enum, default_value = "arduino")]
     board: Board,
+    #[command(flatten)]
+    flags: common::PortFlags,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -50,7 +52,9 @@ async fn main() -> ExitCode {
 }
 
 async fn run(args: Args) -> io::Result<()> {
-    let port = common::options(Settings::default())
+    let port = args
+        .flags
+        .options(Settings::default())
         .baud_rate(115_200)
         .restore_on_close(true)
         .open(args.port)

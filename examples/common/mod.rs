@@ -20,6 +20,24 @@ pub fn options(settings: Settings) -> Builder {
     options
 }
 
+// The flags of every example that opens a port. Add them with `#[command(flatten)]`. This is not a
+// doc comment, because clap would take one for the description of the program.
+#[derive(Clone, Copy, clap::Args)]
+pub struct PortFlags {
+    /// Open the port even if its driver does not take the settings, as verify(false) does
+    #[arg(long)]
+    no_verify: bool,
+}
+
+impl PortFlags {
+    /// Returns the [`options`] with these flags applied.
+    pub fn options(self, settings: Settings) -> Builder {
+        let mut options = options(settings);
+        options.verify(!self.no_verify);
+        options
+    }
+}
+
 pub fn log_to_stderr(level: Level) {
     tracing_subscriber::fmt().with_writer(io::stderr).with_max_level(level).init();
 }
