@@ -1,0 +1,5 @@
+//! The `stopbit` command.
+
+fn main() -> std::process::ExitCode {
+    stopbit_cli::main()
+}
