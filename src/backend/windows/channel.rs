@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use bytes::BufMut;
 
 use super::machine::{Command, Machine};
-use super::seam::{Answer, Code, Done, Handle, System};
+use super::win32::{Completion, ErrorCode, Handle, System, Win32Result};
 use crate::backend::{Stop, Wait};
 use crate::rt::lock;
 use crate::{Error, Event};
@@ -18,22 +18,22 @@ use crate::{Error, Event};
 const WAITS: [Wait; 4] = [Wait::Read, Wait::Write, Wait::Output, Wait::HangUp];
 
 /// How many calls a port gets in a row. One whose operations all end at once must not starve others.
-const TURN: usize = 32;
+const MAX_CALLS_IN_A_ROW: usize = 32;
 
 /// How often a call is made before its being aborted is believed.
-const TRIES: usize = 64;
+const MAX_ABORTS: usize = 64;
 
 pub(super) struct Channel {
     pub(super) key: usize,
     system: Arc<dyn System>,
     /// Taken out by the close, so that no other thread can be the one to drop it.
     handle: RwLock<Option<Box<dyn Handle>>>,
-    state: Mutex<State>,
+    state: Mutex<ChannelState>,
     changed: Condvar,
 }
 
 #[derive(Default)]
-struct State {
+struct ChannelState {
     machine: Machine,
     wakers: [Option<Waker>; WAITS.len()],
     /// The reactor has been asked to come, and has not yet.
@@ -44,8 +44,8 @@ struct State {
     lent: bool,
 }
 
-impl State {
-    fn is_spent(&self) -> bool {
+impl ChannelState {
+    fn can_close(&self) -> bool {
         self.machine.gone().is_some() && !self.lent
     }
 
@@ -62,7 +62,7 @@ impl State {
 }
 
 /// The error for a hang-up that `code` revealed.
-pub(super) fn gone(code: Code) -> io::Error {
+pub(super) fn gone(code: ErrorCode) -> io::Error {
     Error::from_io(code.into()).meaning(ErrorKind::BrokenPipe, "the device hung up").into()
 }
 
@@ -73,25 +73,31 @@ impl Channel {
     }
 
     /// Makes a call on the handle, unless that has been closed.
-    pub(super) fn call<T>(&self, call: impl FnOnce(&dyn Handle) -> Answer<T>) -> Answer<T> {
+    pub(super) fn call<T>(
+        &self,
+        call: impl FnOnce(&dyn Handle) -> Win32Result<T>,
+    ) -> Win32Result<T> {
         let handle = self.handle.read().unwrap_or_else(PoisonError::into_inner);
-        handle.as_deref().map_or(Err(Code::DEVICE_NOT_CONNECTED), call)
+        handle.as_deref().map_or(Err(ErrorCode::DEVICE_NOT_CONNECTED), call)
     }
 
     /// Makes a call, and makes it again for as long as line errors get it aborted.
     ///
     /// Under the last user's fAbortOnError, each one fails all calls until the status has been read,
     /// and a line at the wrong speed has one in nearly every byte.
-    pub(super) fn insist<T>(&self, call: impl Fn(&dyn Handle) -> Answer<T>) -> Answer<T> {
-        for _ in 0..TRIES {
+    pub(super) fn call_despite_aborts<T>(
+        &self,
+        call: impl Fn(&dyn Handle) -> Win32Result<T>,
+    ) -> Win32Result<T> {
+        for _ in 0..MAX_ABORTS {
             match self.call(&call) {
-                Err(Code::OPERATION_ABORTED) => {}
+                Err(ErrorCode::OPERATION_ABORTED) => {}
                 answer => return answer,
             }
             let Ok(status) = self.call(|handle| handle.status()) else { break };
-            self.note(|machine| machine.count_errors(status));
+            self.update_quietly(|machine| machine.count_errors(status));
         }
-        Err(Code::OPERATION_ABORTED)
+        Err(ErrorCode::OPERATION_ABORTED)
     }
 
     /// Has the reactor call `close` once the device has gone, unless the handle has been lent.
@@ -107,8 +113,8 @@ impl Channel {
     }
 
     /// Whether the handle is of no more use to anyone.
-    pub(super) fn is_spent(&self) -> bool {
-        lock(&self.state).is_spent()
+    pub(super) fn can_close(&self) -> bool {
+        lock(&self.state).can_close()
     }
 
     pub(super) fn is_closed(&self) -> bool {
@@ -122,13 +128,13 @@ impl Channel {
         drop((handle, wakers));
     }
 
-    pub(super) fn look<T>(&self, look: impl FnOnce(&Machine) -> T) -> T {
-        look(&lock(&self.state).machine)
+    pub(super) fn inspect<T>(&self, inspect: impl FnOnce(&Machine) -> T) -> T {
+        inspect(&lock(&self.state).machine)
     }
 
     /// Changes the machine in a way that calls for no operation and ends no wait.
-    pub(super) fn note<T>(&self, note: impl FnOnce(&mut Machine) -> T) -> T {
-        note(&mut lock(&self.state).machine)
+    pub(super) fn update_quietly<T>(&self, update: impl FnOnce(&mut Machine) -> T) -> T {
+        update(&mut lock(&self.state).machine)
     }
 
     /// Changes the machine, and has the reactor act on that.
@@ -141,13 +147,13 @@ impl Channel {
 
     /// Blocks until `done`, a hang-up or the end of `limit`, and returns whether `done`.
     pub(super) fn wait(&self, limit: Duration, done: impl Fn(&Machine) -> bool) -> bool {
-        self.outwait(limit, |machine| done(machine) || machine.gone().is_some());
-        self.look(done)
+        self.wait_despite_hang_up(limit, |machine| done(machine) || machine.gone().is_some());
+        self.inspect(done)
     }
 
     /// Blocks until `done` or the end of `limit`.
-    pub(super) fn outwait(&self, limit: Duration, done: impl Fn(&Machine) -> bool) {
-        let waiting = |state: &mut State| !done(&state.machine);
+    pub(super) fn wait_despite_hang_up(&self, limit: Duration, done: impl Fn(&Machine) -> bool) {
+        let waiting = |state: &mut ChannelState| !done(&state.machine);
         drop(self.changed.wait_timeout_while(lock(&self.state), limit, waiting));
     }
 
@@ -162,7 +168,7 @@ impl Channel {
         }
     }
 
-    fn post(&self, mut state: MutexGuard<'_, State>) {
+    fn post(&self, mut state: MutexGuard<'_, ChannelState>) {
         if !std::mem::replace(&mut state.posted, true) {
             drop(state);
             self.system.post(self.key);
@@ -218,10 +224,10 @@ impl Channel {
 
     /// The reactor's part: takes `done`, or a post if there is none, starts what is due and wakes
     /// whom that concerns. Returns when to come again.
-    pub(super) fn serve(&self, mut done: Option<Done>) -> Option<Instant> {
+    pub(super) fn serve(&self, mut done: Option<Completion>) -> Option<Instant> {
         let mut state = lock(&self.state);
         state.posted &= done.is_some();
-        let mut turns = 0..TURN;
+        let mut calls = 0..MAX_CALLS_IN_A_ROW;
         loop {
             let now = Instant::now();
             if let Some(done) = done.take() {
@@ -229,7 +235,7 @@ impl Channel {
             }
             // Those who still wait after a probe ask for the next, so an unwatched port has none.
             let probing = state.machine.probes(now);
-            let yields = turns.next().is_none();
+            let yields = calls.next().is_none();
             let command = if yields { None } else { state.machine.command(now) };
             let due = state.machine.advance(now);
             // A stream's reader is woken once for several reads, but before anything is waited for.
@@ -238,7 +244,7 @@ impl Channel {
                 let over = probing || (state.is_over(wait) && !(gathering && wait == Wait::Read));
                 state.wakers[wait as usize].take_if(|_| over)
             });
-            let close = if state.is_spent() { state.at_hang_up.take() } else { None };
+            let close = if state.can_close() { state.at_hang_up.take() } else { None };
             drop(state);
             close.into_iter().for_each(|close| close());
             woken.into_iter().flatten().for_each(Waker::wake);

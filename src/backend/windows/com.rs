@@ -16,7 +16,7 @@ use super::device::Device;
 use super::machine::Machine;
 use super::name;
 use super::ports::Ports;
-use super::seam::Order;
+use super::win32::Request;
 use crate::backend::{Backend, Common, Control, Flow, Opened, Options, Output, Stop, Timer, Wait};
 use crate::rt::{Reply, Worker, lock};
 use crate::{Action, Counters, Error, Event, ModemLines, Queue, Rs485, Settings};
@@ -54,9 +54,9 @@ impl Com {
     }
 
     /// Looks at the machine of a device that is still there, or passes on that it is not.
-    fn look<T>(&self, look: impl FnOnce(&Machine) -> T) -> io::Result<T> {
+    fn inspect<T>(&self, inspect: impl FnOnce(&Machine) -> T) -> io::Result<T> {
         let seen =
-            self.device.channel.look(|machine| machine.gone().map_or(Ok(look(machine)), Err));
+            self.device.channel.inspect(|machine| machine.gone().map_or(Ok(inspect(machine)), Err));
         seen.map_err(|code| {
             self.common.set_gone();
             gone(code)
@@ -64,7 +64,7 @@ impl Com {
     }
 
     fn present(&self) -> io::Result<&Device> {
-        self.look(|_| &*self.device)
+        self.inspect(|_| &*self.device)
     }
 }
 
@@ -95,24 +95,24 @@ fn set_up(device: &Device, options: &Options) -> io::Result<()> {
     }
     if dcb != before.dcb {
         // A dropped port may still be sending, and new settings would garble the rest.
-        device.settle(Duration::from_millis(100));
+        device.wait_for_output(Duration::from_millis(100));
     }
-    if !device.channel.look(Machine::is_started) {
+    if !device.channel.inspect(Machine::is_started) {
         // These go before the first read: a driver puts a change of its queue behind that.
-        let _ = device.order(Order::QueueSize(DRIVER_QUEUE, 4096));
-        device.order(Order::Timeouts(READ_TIMEOUT_MS))?;
+        let _ = device.request(Request::QueueSize(DRIVER_QUEUE, 4096));
+        device.request(Request::Timeouts(READ_TIMEOUT_MS))?;
     }
     match options.wanted() {
         Some(settings) => device.configure(settings, outputs, options.verify)?,
-        None if dcb == before.dcb => device.time_by(&before.settings),
+        None if dcb == before.dcb => device.time_output_by(&before.settings),
         // Some USB devices refuse every block, and yet send nothing without DTR.
         None if dcb == before.dcb.with_outputs(outputs) => {
-            device.time_by(&before.settings);
+            device.time_output_by(&before.settings);
             device.set_modem_lines(options.dtr, options.rts)?;
         }
         None => device.apply(&before.settings, dcb, outputs, |_, _| Ok(()))?,
     }
-    device.note(|mode| mode.hung_up = false);
+    device.update_mode(|mode| mode.hung_up = false);
     lock(&device.restore).get_or_insert(before.dcb);
     if options.discard_on_open {
         device.discard(Queue::Input)?;
@@ -152,22 +152,24 @@ impl Backend for Com {
     }
 
     fn input_queued(&self) -> io::Result<usize> {
-        self.look(|machine| machine.input.queued()).or_else(|gone| {
-            let held = self.device.channel.look(|machine| machine.input.received.len());
+        self.inspect(|machine| machine.input.queued()).or_else(|gone| {
+            let held = self.device.channel.inspect(|machine| machine.input.received.len());
             if held > 0 { Ok(held) } else { Err(gone) }
         })
     }
 
     fn output_queued(&self) -> io::Result<usize> {
-        self.look(|machine| machine.output.queued())
+        self.inspect(|machine| machine.output.queued())
     }
 
     fn output(self: Arc<Self>) -> io::Result<Output> {
-        self.look(|machine| if machine.output.is_sent() { Output::Sent } else { Output::Waiting })
+        self.inspect(
+            |machine| if machine.output.is_sent() { Output::Sent } else { Output::Waiting },
+        )
     }
 
     fn unconfirmed(&self) -> usize {
-        self.device.channel.look(|machine| machine.output.unconfirmed())
+        self.device.channel.inspect(|machine| machine.output.unconfirmed())
     }
 
     fn now(&self) -> Instant {
@@ -191,7 +193,7 @@ impl Backend for Com {
         let raised = Outputs { dtr: true, rts: true, ..mode.outputs };
         let outputs = if mode.hung_up { raised } else { mode.outputs };
         device.configure(settings, outputs, self.common.verify)?;
-        device.note(|mode| mode.hung_up = false);
+        device.update_mode(|mode| mode.hung_up = false);
         Ok(())
     }
 

@@ -5,28 +5,28 @@ use std::mem;
 use std::time::{Duration, Instant};
 
 use super::dcb::Outputs;
-use super::device::{Device, PATIENCE};
+use super::device::{CANCEL_TIMEOUT, Device};
 use super::machine::Machine;
 use super::pulses::Pulses;
-use super::seam::{LINE_EVENTS, LINE_LEVELS, Op, Order};
+use super::win32::{LINE_EVENTS, LINE_LEVELS, Op, Request};
 use crate::backend::{Flow, lacks};
 use crate::rt::lock;
 use crate::{Action, Counters, Error, ModemLines, Queue, Rs485};
 
 /// How many START and STOP characters may wait for CTS. More join the ordinary output.
-const MOST_URGENT: usize = 16;
+const MAX_URGENT: usize = 16;
 
 impl Device {
     pub(super) fn discard(&self, queue: Queue) -> io::Result<()> {
         if queue != Queue::Input {
             self.channel.update(|machine| machine.output.start_purge(Instant::now()));
-            let purged = self.purge(Order::PurgeOutput, &[Op::Write, Op::Urgent]);
+            let purged = self.purge(Request::PurgeOutput, &[Op::Write, Op::Urgent]);
             self.channel.update(|machine| machine.output.end_purge(Instant::now()));
             purged?;
         }
         if queue != Queue::Output {
             self.channel.update(|machine| machine.input.pause());
-            let purged = self.purge(Order::PurgeInput, &[Op::Read]);
+            let purged = self.purge(Request::PurgeInput, &[Op::Read]);
             self.channel.update(|machine| machine.input.resume_empty());
             purged?;
         }
@@ -35,11 +35,11 @@ impl Device {
 
     /// Purges once `ops` have been cancelled, or else one could move bytes afterwards. A driver
     /// that ignores a cancellation may still heed the purge.
-    fn purge(&self, purge: Order, ops: &[Op]) -> io::Result<()> {
+    fn purge(&self, purge: Request, ops: &[Op]) -> io::Result<()> {
         let ended = |machine: &Machine| ops.iter().all(|&op| machine.is_idle(op));
-        self.channel.wait(PATIENCE / 8, ended);
-        self.order(purge)?;
-        if !self.channel.wait(PATIENCE, ended) {
+        self.channel.wait(CANCEL_TIMEOUT / 8, ended);
+        self.request(purge)?;
+        if !self.channel.wait(CANCEL_TIMEOUT, ended) {
             self.probe()?;
             return Err(Error::unsupported("the driver will not give up a transfer").into());
         }
@@ -54,12 +54,12 @@ impl Device {
             Action::SuspendOutput | Action::ResumeOutput => {
                 let suspended = action == Action::SuspendOutput;
                 // Whatever the driver makes of this, it is given no further write.
-                self.suggest(Order::Paused(suspended))?;
+                self.request_if_supported(Request::Paused(suspended))?;
                 self.channel.update(|machine| machine.output.suspended = suspended);
                 return Ok(Flow::Done);
             }
         };
-        if self.channel.look(|machine| machine.output.urgent().len()) >= MOST_URGENT {
+        if self.channel.inspect(|machine| machine.output.urgent().len()) >= MAX_URGENT {
             return Ok(Flow::Write(byte));
         }
         self.channel.update(|machine| machine.output.push_urgent(byte, Instant::now()));
@@ -69,8 +69,8 @@ impl Device {
     pub(super) fn set_break(&self, on: bool) -> io::Result<()> {
         // With no wire there is nothing to hold low.
         if self.wire {
-            self.order(Order::Break(on))?;
-            self.note(|mode| mode.in_break = on);
+            self.request(Request::Break(on))?;
+            self.update_mode(|mode| mode.in_break = on);
         }
         Ok(())
     }
@@ -83,11 +83,11 @@ impl Device {
         self.check_wire("modem lines")?;
         let mut pulses = lock(&self.pulses);
         let pulses = pulses.get_or_insert_with(|| {
-            let watch = self.order(Order::EventMask(LINE_EVENTS.iter().sum())).is_ok();
+            let watch = self.request(Request::EventMask(LINE_EVENTS.iter().sum())).is_ok();
             self.channel.update(|machine| machine.watch_lines = watch);
             Pulses::default()
         });
-        let events = self.channel.note(|machine| mem::take(&mut machine.line_events));
+        let events = self.channel.update_quietly(|machine| mem::take(&mut machine.line_events));
         let levels = self.call(|handle| handle.modem_status())?;
         let [cts, dsr, dcd, ri] = LINE_LEVELS.map(|bit| levels & bit != 0);
         let Outputs { dtr, rts, .. } = self.mode().outputs;
@@ -102,20 +102,20 @@ impl Device {
             if mode.dcb.rts_handshake() || mode.outputs.toggle {
                 return Err(rts_in_use(ErrorKind::Unsupported, mode.outputs.toggle));
             }
-            self.order(Order::Rts(level))?;
-            self.note_outputs(|outputs| outputs.rts = level);
+            self.request(Request::Rts(level))?;
+            self.record_outputs(|outputs| outputs.rts = level);
         }
         let Some(level) = dtr else {
             // Microsoft's CDC driver sends a new RTS to the device only along with DTR.
-            return self.suggest(Order::Dtr(mode.outputs.dtr));
+            return self.request_if_supported(Request::Dtr(mode.outputs.dtr));
         };
-        self.order(Order::Dtr(level))?;
-        self.note_outputs(|outputs| outputs.dtr = level);
+        self.request(Request::Dtr(level))?;
+        self.record_outputs(|outputs| outputs.dtr = level);
         Ok(())
     }
 
-    fn note_outputs(&self, change: impl FnOnce(&mut Outputs)) {
-        self.note(|mode| {
+    fn record_outputs(&self, change: impl FnOnce(&mut Outputs)) {
+        self.update_mode(|mode| {
             change(&mut mode.outputs);
             mode.dcb = mode.dcb.with_outputs(mode.outputs);
         });
@@ -127,16 +127,16 @@ impl Device {
         let mode = self.mode();
         let outputs = Outputs { dtr: false, rts: false, ..mode.outputs };
         let dcb = mode.dcb.without_rts_handshake().with_outputs(outputs);
-        self.order(Order::State(dcb))?;
-        self.drive(dcb)?;
-        self.note(|mode| (mode.dcb, mode.outputs, mode.hung_up) = (dcb, outputs, true));
+        self.request(Request::CommState(dcb))?;
+        self.force_lines(dcb)?;
+        self.update_mode(|mode| (mode.dcb, mode.outputs, mode.hung_up) = (dcb, outputs, true));
         Ok(())
     }
 
     pub(super) fn counters(&self) -> io::Result<Counters> {
         self.check_wire("counters")?;
         self.probe()?;
-        let ours = self.channel.look(|machine| machine.counters);
+        let ours = self.channel.inspect(|machine| machine.counters);
         let Ok([received, sent, framing, overruns, buffer_overruns, parity]) =
             self.channel.call(|handle| handle.statistics())
         else {
@@ -157,7 +157,7 @@ impl Device {
 
     pub(super) fn rs485(&self) -> io::Result<Rs485> {
         self.check_wire("RS-485 mode")?;
-        Ok(toggling(self.call(|handle| handle.state())?.outputs().toggle))
+        Ok(toggling(self.call(|handle| handle.comm_state())?.outputs().toggle))
     }
 
     pub(super) fn set_rs485(&self, wanted: &Rs485, verify: bool) -> io::Result<()> {

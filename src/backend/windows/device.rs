@@ -9,16 +9,16 @@ use std::time::{Duration, Instant};
 
 use super::channel::{Channel, gone};
 use super::dcb::{self, Dcb, OUT_X, Outputs};
-use super::machine::{LAST_WORDS, Machine};
+use super::machine::{LAST_READ_GRACE, Machine};
 use super::output::DEVICE_BUFFER;
 use super::pulses::Pulses;
 use super::received::ESCAPE;
-use super::seam::{Answer, Code, Handle, Order, Status};
+use super::win32::{ErrorCode, Handle, Request, Status, Win32Result};
 use crate::rt::lock;
 use crate::{Error, Settings};
 
 /// How long a driver is given to end an operation that it has been asked to.
-pub(super) const PATIENCE: Duration = Duration::from_secs(2);
+pub(super) const CANCEL_TIMEOUT: Duration = Duration::from_secs(2);
 
 pub(super) struct Device {
     /// The canonical one.
@@ -47,11 +47,13 @@ pub(super) struct Mode {
 
 impl Device {
     /// Finds out what kind of device `channel` leads to, and changes nothing.
-    pub(super) fn new(path: PathBuf, channel: Arc<Channel>) -> Answer<Self> {
+    pub(super) fn new(path: PathBuf, channel: Arc<Channel>) -> Win32Result<Self> {
         // Errors from before the open are not ours to count.
         let _ = channel.call(|handle| handle.status());
-        let dcb = channel.insist(|handle| handle.state())?.settable();
-        let wire = !channel.insist(|handle| handle.modem_status()).is_err_and(Code::is_refusal);
+        let dcb = channel.call_despite_aborts(|handle| handle.comm_state())?.settable();
+        let wire = !channel
+            .call_despite_aborts(|handle| handle.modem_status())
+            .is_err_and(ErrorCode::is_unsupported);
         let mode = Mode {
             settings: dcb.settings(&Settings::default(), wire),
             dcb,
@@ -68,8 +70,8 @@ impl Device {
         lock(&self.mode).clone()
     }
 
-    pub(super) fn note(&self, note: impl FnOnce(&mut Mode)) {
-        note(&mut lock(&self.mode));
+    pub(super) fn update_mode(&self, update: impl FnOnce(&mut Mode)) {
+        update(&mut lock(&self.mode));
     }
 
     /// Asks the driver for a sign of life. Drivers fail in too many ways after an unplug, and in
@@ -77,29 +79,30 @@ impl Device {
     pub(super) fn probe(&self) -> io::Result<Status> {
         match self.channel.call(|handle| handle.status()) {
             Ok(status) => {
-                self.channel.note(|machine| machine.count_errors(status));
+                self.channel.update_quietly(|machine| machine.count_errors(status));
                 Ok(status)
             }
             Err(code)
-                if code.is_passing() || self.channel.look(|machine| machine.excuses(code)) =>
+                if code.is_transient()
+                    || self.channel.inspect(|machine| machine.lacks_status(code)) =>
             {
                 Ok(Status::default())
             }
             Err(code) => {
                 self.channel.update(|machine| machine.fail(code, Instant::now()));
-                self.channel.wait(LAST_WORDS * 2, |_| false);
+                self.channel.wait(LAST_READ_GRACE * 2, |_| false);
                 Err(gone(code))
             }
         }
     }
 
     /// Makes a call, and gives its failure a meaning.
-    pub(super) fn call<T>(&self, call: impl Fn(&dyn Handle) -> Answer<T>) -> io::Result<T> {
-        self.channel.insist(call).or_else(|code| {
+    pub(super) fn call<T>(&self, call: impl Fn(&dyn Handle) -> Win32Result<T>) -> io::Result<T> {
+        self.channel.call_despite_aborts(call).or_else(|code| {
             self.probe()?;
             let (kind, reason) = match code {
                 // The second is how a USB driver passes on its device's refusal.
-                _ if code.is_refusal() || code == Code::GEN_FAILURE => {
+                _ if code.is_unsupported() || code == ErrorCode::GEN_FAILURE => {
                     (ErrorKind::Unsupported, "the driver does not support it")
                 }
                 _ if code.is_timeout() => (ErrorKind::TimedOut, "the device did not answer"),
@@ -109,13 +112,13 @@ impl Device {
         })
     }
 
-    pub(super) fn order(&self, order: Order) -> io::Result<()> {
-        self.call(|handle| handle.order(order))
+    pub(super) fn request(&self, request: Request) -> io::Result<()> {
+        self.call(|handle| handle.request(request))
     }
 
     /// Gives an order that a driver need not know.
-    pub(super) fn suggest(&self, order: Order) -> io::Result<()> {
-        match self.order(order) {
+    pub(super) fn request_if_supported(&self, request: Request) -> io::Result<()> {
+        match self.request(request) {
             Err(error) if error.kind() == ErrorKind::Unsupported => Ok(()),
             result => result,
         }
@@ -150,30 +153,30 @@ impl Device {
     ) -> io::Result<()> {
         let before = self.mode();
         let stored = self.store(settings, dcb).and_then(|()| {
-            let got = self.call(|handle| handle.state())?;
+            let got = self.call(|handle| handle.comm_state())?;
             let settings = got.settings(settings, self.wire);
             check(&settings, &got)?;
             Ok(settings)
         });
         // SetCommState is several requests, and one that fails leaves those before it in force.
         let settings = stored.inspect_err(|_| drop(self.store(&before.settings, before.dcb)))?;
-        self.time_by(&settings);
-        self.note(|mode| (mode.settings, mode.dcb, mode.outputs) = (settings, dcb, outputs));
-        if outputs != before.outputs { self.drive(dcb) } else { Ok(()) }
+        self.time_output_by(&settings);
+        self.update_mode(|mode| (mode.settings, mode.dcb, mode.outputs) = (settings, dcb, outputs));
+        if outputs != before.outputs { self.force_lines(dcb) } else { Ok(()) }
     }
 
     /// Sets the levels in `dcb` outright. A driver acts only on what differs from its last block,
     /// which does not follow lines that have been set since.
-    pub(super) fn drive(&self, dcb: Dcb) -> io::Result<()> {
+    pub(super) fn force_lines(&self, dcb: Dcb) -> io::Result<()> {
         let outputs = dcb.outputs();
         if !(outputs.toggle || dcb.rts_handshake()) {
-            self.suggest(Order::Rts(outputs.rts))?;
+            self.request_if_supported(Request::Rts(outputs.rts))?;
         }
-        self.suggest(Order::Dtr(outputs.dtr))
+        self.request_if_supported(Request::Dtr(outputs.dtr))
     }
 
     /// Has output timed by `settings`, if they matter.
-    pub(super) fn time_by(&self, settings: &Settings) {
+    pub(super) fn time_output_by(&self, settings: &Settings) {
         if self.wire {
             self.channel.update(|machine| machine.output.set_wire(settings));
         }
@@ -196,11 +199,11 @@ impl Device {
         // No START could end a pause after this. Microsoft's driver would end it, but by sending one.
         let ends_pause = self.mode().dcb.has(OUT_X) && !dcb.has(OUT_X);
         if ends_pause {
-            self.suggest(Order::Paused(false))?;
+            self.request_if_supported(Request::Paused(false))?;
         }
-        let set = self.order(Order::State(dcb));
-        if ends_pause && self.channel.look(|machine| machine.output.suspended) {
-            self.suggest(Order::Paused(true))?;
+        let set = self.request(Request::CommState(dcb));
+        if ends_pause && self.channel.inspect(|machine| machine.output.suspended) {
+            self.request_if_supported(Request::Paused(true))?;
         }
         set.map_err(refusal(format!("the driver refused {settings}")))?;
         if escaping {
@@ -216,28 +219,28 @@ impl Device {
         let policy = settings.map(|settings| (settings.on_error, settings.on_break));
         if self.mode().escaping != policy.is_some() {
             // What the driver holds came under the old rule, and is to be decoded by it.
-            self.channel.note(|machine| machine.input.greedy = true);
-            self.channel.flush(PATIENCE);
+            self.channel.update_quietly(|machine| machine.input.unlimited = true);
+            self.channel.flush(CANCEL_TIMEOUT);
             let emptied = |machine: &Machine| !machine.is_started() || machine.input.is_caught_up();
-            self.channel.wait(PATIENCE / 4, emptied);
-            self.channel.note(|machine| machine.input.greedy = false);
-            self.order(Order::Escape(if policy.is_some() { ESCAPE } else { 0 }))?;
-            self.note(|mode| mode.escaping = policy.is_some());
+            self.channel.wait(CANCEL_TIMEOUT / 4, emptied);
+            self.channel.update_quietly(|machine| machine.input.unlimited = false);
+            self.request(Request::Escape(if policy.is_some() { ESCAPE } else { 0 }))?;
+            self.update_mode(|mode| mode.escaping = policy.is_some());
         }
-        self.channel.note(|machine| machine.input.received.set_policy(policy));
+        self.channel.update_quietly(|machine| machine.input.received.set_policy(policy));
         Ok(())
     }
 
     /// Lets moving output finish. Gives up on a line that stands still for `grace` too long.
-    pub(super) fn settle(&self, grace: Duration) {
+    pub(super) fn wait_for_output(&self, grace: Duration) {
         let Mode { settings, dcb, .. } = self.mode();
         let left = || {
             let in_driver = self.probe().map_or(0, |status| status.output);
-            (self.channel.look(|machine| machine.output.queued()), in_driver)
+            (self.channel.inspect(|machine| machine.output.queued()), in_driver)
         };
         let can_stall = settings.rts_cts || dcb.has(OUT_X) || !self.wire;
         let mut before = None;
-        while !self.channel.look(|machine| machine.output.is_sent()) {
+        while !self.channel.inspect(|machine| machine.output.is_sent()) {
             let now = left();
             if before.replace(now) == Some(now) {
                 return;

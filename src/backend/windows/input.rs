@@ -9,7 +9,7 @@ use std::time::Instant;
 
 use super::received::Received;
 use super::retry::Retry;
-use super::seam::{Code, Done};
+use super::win32::{Completion, ErrorCode};
 
 /// How much is read ahead. Beyond it input stays with the driver, whose flow control then works.
 pub(super) const READ_AHEAD: usize = 16 * 1024;
@@ -19,7 +19,7 @@ const UNWRITTEN: u8 = 0xa7;
 
 /// Whether a read counted bytes that it did not bring. When one fails, Windows passes on the
 /// driver's count, but copies nothing out of a buffer of its own.
-pub(super) fn lost_its_bytes(done: &Done) -> bool {
+pub(super) fn lost_its_bytes(done: &Completion) -> bool {
     let untouched = || done.buffer[..done.count].iter().all(|&byte| byte == UNWRITTEN);
     done.error.is_some() && done.count > 0 && untouched()
 }
@@ -41,12 +41,12 @@ enum Step {
 pub(super) struct Input {
     pub(super) received: Received,
     /// Reading ahead has no limit, so that the driver's queue empties.
-    pub(super) greedy: bool,
+    pub(super) unlimited: bool,
     paused: bool,
     step: Step,
     in_driver: usize,
     /// The last read ended empty, which says as much as one that is waiting.
-    dry: bool,
+    last_read_empty: bool,
     buffer: Vec<u8>,
     retry: Retry,
 }
@@ -58,7 +58,7 @@ impl Input {
 
     /// Whether all that has reached the driver is in `received`, or has its packet on the way.
     pub(super) fn is_caught_up(&self) -> bool {
-        self.step == Step::Waiting || self.dry
+        self.step == Step::Waiting || self.last_read_empty
     }
 
     pub(super) fn fetching_since(&self) -> Option<Instant> {
@@ -69,7 +69,7 @@ impl Input {
     }
 
     pub(super) fn is_full(&self) -> bool {
-        self.received.len() >= READ_AHEAD && !self.greedy
+        self.received.len() >= READ_AHEAD && !self.unlimited
     }
 
     /// Whether what is held is the start of a stream, to which the next call is likely to add.
@@ -99,7 +99,7 @@ impl Input {
     }
 
     /// Whether it needs a status, which the caller must then ask for.
-    pub(super) fn asks(&mut self, now: Instant) -> bool {
+    pub(super) fn needs_status(&mut self, now: Instant) -> bool {
         let asks =
             self.step == Step::Ask && !self.paused && !self.is_full() && self.retry.start(now);
         if asks {
@@ -109,7 +109,7 @@ impl Input {
     }
 
     /// Takes the count from a status.
-    pub(super) fn told(&mut self, in_driver: usize) {
+    pub(super) fn on_status(&mut self, in_driver: usize) {
         if self.fetching_since().is_none() {
             self.in_driver = in_driver;
         }
@@ -119,23 +119,29 @@ impl Input {
     }
 
     /// The buffer for a read that is to start. A `blind` one takes whatever there may be.
-    pub(super) fn next_read(&mut self, blind: bool, now: Instant) -> Option<Vec<u8>> {
+    pub(super) fn next_read(&mut self, no_status: bool, now: Instant) -> Option<Vec<u8>> {
         let (Step::Fetch(count), false) = (self.step, self.paused) else {
             return None;
         };
         self.step = if count == 0 { Step::Waiting } else { Step::Fetching(now) };
-        self.dry &= count == 0;
+        self.last_read_empty &= count == 0;
         self.buffer.clear();
-        self.buffer.resize(if blind { READ_AHEAD } else { count.clamp(1, READ_AHEAD) }, UNWRITTEN);
+        self.buffer
+            .resize(if no_status { READ_AHEAD } else { count.clamp(1, READ_AHEAD) }, UNWRITTEN);
         Some(mem::take(&mut self.buffer))
     }
 
     /// Takes the end of a read. It is an error only once trying again has proved useless, since
     /// drivers abort reads for no reason, and fail them in many ways when the device has gone.
-    pub(super) fn done(&mut self, done: Done, cancelled: bool, now: Instant) -> Result<(), Code> {
+    pub(super) fn done(
+        &mut self,
+        done: Completion,
+        cancelled: bool,
+        now: Instant,
+    ) -> Result<(), ErrorCode> {
         self.received.push(&done.buffer[..done.count]);
         self.in_driver = self.in_driver.saturating_sub(done.count);
-        (self.step, self.dry, self.buffer) =
+        (self.step, self.last_read_empty, self.buffer) =
             (Step::Ask, done.count == 0 && !cancelled, done.buffer);
         let failure = done.error.filter(|code| !code.is_timeout());
         if done.count > 0 || cancelled {

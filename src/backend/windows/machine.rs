@@ -6,15 +6,15 @@ use std::time::{Duration, Instant};
 use super::input::{Input, lost_its_bytes};
 use super::output::Output;
 use super::retry::Retry;
-use super::seam::{Code, Done, Op, Status, words};
+use super::win32::{Completion, ErrorCode, Op, Status, words};
 use crate::Counters;
 
 /// How often the driver is asked for a sign of life while someone waits. Some tell of an unplug
 /// only by failing the next call.
-const PROBE: Duration = Duration::from_millis(500);
+const PROBE_INTERVAL: Duration = Duration::from_millis(500);
 
 /// How long a hang-up is kept back for a cancelled read, which may still bring bytes.
-pub(super) const LAST_WORDS: Duration = Duration::from_millis(250);
+pub(super) const LAST_READ_GRACE: Duration = Duration::from_millis(250);
 
 pub(super) enum Command {
     Start(Op, Vec<u8>),
@@ -35,8 +35,8 @@ enum Phase {
     #[default]
     Opening,
     Running,
-    Failing(Code, Instant),
-    Gone(Code),
+    Failing(ErrorCode, Instant),
+    Gone(ErrorCode),
     Closing,
 }
 
@@ -52,13 +52,13 @@ pub(super) struct Machine {
     phase: Phase,
     flights: [Flight; Op::ALL.len()],
     /// The buffers of the operations that have none of their own.
-    scraps: [Vec<u8>; Op::ALL.len()],
+    spare_buffers: [Vec<u8>; Op::ALL.len()],
     /// When the status in flight was asked for.
     asked: Option<Instant>,
     /// The driver gives no status.
-    blind: bool,
+    no_status: bool,
     /// It has given one, so a refusal is no sign that it does not know the request.
-    has_told: bool,
+    has_given_status: bool,
     probe_at: Option<Instant>,
     status_owed: bool,
     status_retry: Retry,
@@ -83,14 +83,14 @@ impl Machine {
     }
 
     /// Begins a hang-up.
-    pub(super) fn fail(&mut self, code: Code, now: Instant) {
+    pub(super) fn fail(&mut self, code: ErrorCode, now: Instant) {
         if matches!(self.phase, Phase::Opening | Phase::Running) {
-            self.phase = Phase::Failing(code, now + LAST_WORDS);
+            self.phase = Phase::Failing(code, now + LAST_READ_GRACE);
         }
     }
 
     /// The error that showed the device to have gone. No more input comes after it.
-    pub(super) fn gone(&self) -> Option<Code> {
+    pub(super) fn gone(&self) -> Option<ErrorCode> {
         match self.phase {
             Phase::Gone(code) => Some(code),
             _ => None,
@@ -104,7 +104,7 @@ impl Machine {
     /// Whether finding no input proves the line silent. A driver that will not answer, or that
     /// counts bytes which it never gives, must not keep a timed read waiting.
     pub(super) fn is_caught_up(&self, now: Instant) -> bool {
-        let late = |asked| now.saturating_duration_since(asked) >= PROBE;
+        let late = |asked| now.saturating_duration_since(asked) >= PROBE_INTERVAL;
         self.input.is_caught_up()
             || self.asked.into_iter().chain(self.input.fetching_since()).any(late)
     }
@@ -113,7 +113,7 @@ impl Machine {
     pub(super) fn watch(&mut self, now: Instant) -> bool {
         let news = self.probe_at.is_none() && self.phase == Phase::Running;
         if news {
-            self.probe_at = Some(now + PROBE);
+            self.probe_at = Some(now + PROBE_INTERVAL);
         }
         news
     }
@@ -177,12 +177,12 @@ impl Machine {
 
     fn buffer_to_start(&mut self, op: Op, now: Instant) -> Option<Vec<u8>> {
         let (length, fill) = match op {
-            Op::Read => return self.input.next_read(self.blind, now),
+            Op::Read => return self.input.next_read(self.no_status, now),
             Op::Write => return self.output.next_write(now),
             Op::Urgent => (1, *self.output.urgent().front()?),
             Op::Status => {
                 // Both are asked, so that one status serves both.
-                self.status_owed |= self.input.asks(now) | self.output.asks(now);
+                self.status_owed |= self.input.needs_status(now) | self.output.needs_status(now);
                 if !(self.status_owed && self.status_retry.start(now)) {
                     return None;
                 }
@@ -192,15 +192,15 @@ impl Machine {
             Op::Events if self.watch_lines && self.events_retry.start(now) => (4, 0),
             Op::Events => return None,
         };
-        let mut scrap = mem::take(&mut self.scraps[op as usize]);
-        scrap.clear();
-        scrap.resize(length, fill);
-        Some(scrap)
+        let mut buffer = mem::take(&mut self.spare_buffers[op as usize]);
+        buffer.clear();
+        buffer.resize(length, fill);
+        Some(buffer)
     }
 
     /// Takes the end of an operation.
-    pub(super) fn done(&mut self, mut done: Done, now: Instant) {
-        let Done { op, error, .. } = done;
+    pub(super) fn done(&mut self, mut done: Completion, now: Instant) {
+        let Completion { op, error, .. } = done;
         let cancelled = mem::take(&mut self.flights[op as usize]) == Flight::Cancelled;
         // The count is the driver's word, and indexes the buffer.
         done.count = done.count.min(done.buffer.len());
@@ -224,7 +224,7 @@ impl Machine {
             Op::Status | Op::Urgent | Op::Events => {
                 let answer = error.map_or(Ok(&done.buffer[..done.count]), Err);
                 let result = self.answered(op, answer, cancelled, now);
-                self.scraps[op as usize] = done.buffer;
+                self.spare_buffers[op as usize] = done.buffer;
                 result
             }
         };
@@ -236,20 +236,20 @@ impl Machine {
     fn answered(
         &mut self,
         op: Op,
-        answer: Result<&[u8], Code>,
+        answer: Result<&[u8], ErrorCode>,
         cancelled: bool,
         now: Instant,
-    ) -> Result<(), Code> {
+    ) -> Result<(), ErrorCode> {
         match (op, answer) {
             _ if cancelled => {}
             (Op::Urgent, _) => self.output.urgent_done(answer.is_ok(), now),
-            (Op::Status, Ok(bytes)) => self.told(Status::parse(bytes), bytes.is_empty(), now),
-            (Op::Status, Err(code)) if self.excuses(code) => {
-                self.told(Status::default(), true, now)
+            (Op::Status, Ok(bytes)) => self.on_status(Status::parse(bytes), bytes.is_empty(), now),
+            (Op::Status, Err(code)) if self.lacks_status(code) => {
+                self.on_status(Status::default(), true, now)
             }
             (Op::Status, Err(code)) => {
                 (self.status_owed, self.asked) = (true, None);
-                if !(code.is_passing() && self.status_retry.missed(true, now)) {
+                if !(code.is_transient() && self.status_retry.missed(true, now)) {
                     return Err(code);
                 }
             }
@@ -266,17 +266,17 @@ impl Machine {
     }
 
     /// Whether a status that failed with `code` means only that the driver has none to give.
-    pub(super) fn excuses(&self, code: Code) -> bool {
-        code.is_refusal() && !self.has_told
+    pub(super) fn lacks_status(&self, code: ErrorCode) -> bool {
+        code.is_unsupported() && !self.has_given_status
     }
 
-    fn told(&mut self, status: Status, blind: bool, now: Instant) {
-        self.blind = blind;
-        self.has_told |= !blind;
+    fn on_status(&mut self, status: Status, no_status: bool, now: Instant) {
+        self.no_status = no_status;
+        self.has_given_status |= !no_status;
         self.status_retry.progressed();
         self.count_errors(status);
-        self.input.told(status.input);
-        self.output.told(status.output, self.asked.take().unwrap_or(now), now);
+        self.input.on_status(status.input);
+        self.output.on_status(status.output, self.asked.take().unwrap_or(now), now);
     }
 
     pub(super) fn count_errors(&mut self, status: Status) {

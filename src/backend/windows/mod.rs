@@ -7,7 +7,7 @@
 //! | `reactor`, `channel` | the thread that serves every port, and its meeting with tasks |
 //! | `machine`, `input`, `output` | which operations to start, with no I/O and no clock |
 //! | `dcb`, `name`, `received`, `pulses`, `retry` | rules |
-//! | `seam`, `sys` | what is asked of Windows, and the Win32 calls that answer |
+//! | `win32`, `sys` | what is asked of Windows, and the Win32 calls that answer |
 //!
 //! All but `sys` is built for the tests on every system, and runs there against a stand-in.
 
@@ -27,11 +27,11 @@ mod pulses;
 mod reactor;
 mod received;
 mod retry;
-mod seam;
 #[cfg(windows)]
 pub(crate) mod sys;
 #[cfg(test)]
 mod tests;
+mod win32;
 
 #[cfg(windows)]
 pub(super) use self::sys::open;

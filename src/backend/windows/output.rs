@@ -9,7 +9,7 @@ use std::mem;
 use std::time::{Duration, Instant};
 
 use super::retry::Retry;
-use super::seam::{Code, Done};
+use super::win32::{Completion, ErrorCode};
 use crate::Settings;
 use crate::backend::LineTime;
 
@@ -20,8 +20,8 @@ pub(super) const DEVICE_BUFFER: usize = 640;
 const FIFO: usize = 17;
 
 /// The bounds on one write. The least keeps a frame in one piece.
-const LEAST_ROOM: usize = 4096;
-const MOST_ROOM: usize = 64 * 1024;
+const MIN_ROOM: usize = 4096;
+const MAX_ROOM: usize = 64 * 1024;
 
 /// The longest time between two looks at a queue in the driver.
 const LONGEST_PAUSE: Duration = Duration::from_millis(250);
@@ -81,8 +81,8 @@ impl Output {
         if self.sealed {
             return 0;
         }
-        let tenth = self.wire.as_ref().map_or(MOST_ROOM, |(it, _)| it.baud_rate as usize / 100);
-        tenth.clamp(LEAST_ROOM, MOST_ROOM).saturating_sub(self.queued.len())
+        let tenth = self.wire.as_ref().map_or(MAX_ROOM, |(it, _)| it.baud_rate as usize / 100);
+        tenth.clamp(MIN_ROOM, MAX_ROOM).saturating_sub(self.queued.len())
     }
 
     pub(super) fn push(&mut self, bufs: &[IoSlice<'_>], now: Instant) -> usize {
@@ -152,7 +152,7 @@ impl Output {
     pub(super) fn end_purge(&mut self, now: Instant) {
         (self.purging, self.in_driver) = (false, 0);
         if self.tail != Tail::Sent {
-            self.went(now);
+            self.handed_over(now);
         }
     }
 
@@ -169,12 +169,12 @@ impl Output {
     /// Takes the end of a write. What one that was cut short did not send is sent next. After any
     /// other failure nobody knows what went, and so it is final. That includes an abort with a
     /// count of zero, which is what Microsoft's driver gives however much it has sent.
-    pub(super) fn done(&mut self, done: Done, now: Instant) -> Result<(), Code> {
-        let Done { mut buffer, count, error, .. } = done;
+    pub(super) fn done(&mut self, done: Completion, now: Instant) -> Result<(), ErrorCode> {
+        let Completion { mut buffer, count, error, .. } = done;
         let Some(flight) = self.flight.take() else {
             return Ok(());
         };
-        self.went(now);
+        self.handed_over(now);
         buffer.drain(..if flight.discarded { buffer.len() } else { count });
         if !buffer.is_empty() {
             buffer.append(&mut self.queued);
@@ -182,7 +182,7 @@ impl Output {
         }
         self.spare = buffer;
         match error.filter(|code| !code.is_timeout()) {
-            Some(code) if code != Code::OPERATION_ABORTED => return Err(code),
+            Some(code) if code != ErrorCode::OPERATION_ABORTED => return Err(code),
             _ if count > 0 || flight.discarded => self.retry.progressed(),
             Some(aborted) => return Err(aborted),
             None => _ = self.retry.missed(false, now),
@@ -194,14 +194,14 @@ impl Output {
     pub(super) fn urgent_done(&mut self, sent: bool, now: Instant) {
         if sent {
             self.urgent.pop_front();
-            self.went(now);
+            self.handed_over(now);
         } else {
             self.queued.splice(..0, self.urgent.drain(..));
         }
     }
 
     /// Notes that the driver has only now passed bytes on.
-    fn went(&mut self, now: Instant) {
+    fn handed_over(&mut self, now: Instant) {
         self.in_driver = 0;
         self.tail = self.line().map_or(Tail::Sent, |line| {
             line.still_queued(now);
@@ -210,7 +210,7 @@ impl Output {
     }
 
     /// Whether it needs a status, which the caller must then ask for.
-    pub(super) fn asks(&mut self, now: Instant) -> bool {
+    pub(super) fn needs_status(&mut self, now: Instant) -> bool {
         let asks = matches!(self.tail, Tail::Ask(time) if time <= now) && !self.has_more();
         if asks {
             self.tail = Tail::Asking;
@@ -219,7 +219,7 @@ impl Output {
     }
 
     /// Takes the count from a status that was asked for at `asked`.
-    pub(super) fn told(&mut self, in_driver: usize, asked: Instant, now: Instant) {
+    pub(super) fn on_status(&mut self, in_driver: usize, asked: Instant, now: Instant) {
         // Some drivers leave a write in flight out of their count.
         if let Some(flight) = self.flight.as_mut().filter(|it| in_driver > 0 && it.started < asked)
         {
@@ -259,7 +259,7 @@ impl Output {
 
 #[cfg(test)]
 mod tests {
-    use super::super::seam::Op;
+    use super::super::win32::Op;
     use super::*;
 
     const MS: Duration = Duration::from_millis(1);
@@ -271,10 +271,10 @@ mod tests {
         output.set_wire(&Settings::new(10_000));
         assert_eq!(output.push(&[IoSlice::new(&vec![0; count])], start), count);
         let (buffer, mut now) = (output.next_write(start).unwrap(), start + MS * took);
-        output.done(Done { op: Op::Write, buffer, count, error: None }, now).unwrap();
+        output.done(Completion { op: Op::Write, buffer, count, error: None }, now).unwrap();
         for &in_driver in queue {
-            assert!(!output.is_sent() && output.asks(now));
-            output.told(in_driver, now, now);
+            assert!(!output.is_sent() && output.needs_status(now));
+            output.on_status(in_driver, now, now);
             now = output.advance(now).unwrap();
         }
         assert!(output.advance(now - MS).is_some() && !output.is_sent());

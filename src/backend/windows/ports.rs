@@ -15,11 +15,11 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use super::channel::Channel;
-use super::device::{Device, PATIENCE};
+use super::device::{CANCEL_TIMEOUT, Device};
 use super::machine::Machine;
 use super::name;
 use super::reactor::Reactor;
-use super::seam::{Code, Op, Order, System};
+use super::win32::{ErrorCode, Op, Request, System};
 use crate::backend::Wait;
 use crate::rt::{Worker, lock};
 use crate::{Action, Error, Queue};
@@ -28,7 +28,7 @@ use crate::{Action, Error, Queue};
 const LINGER: Duration = Duration::from_secs(30);
 
 /// How long after a close a driver may still call the port busy.
-const AFTERMATH: Duration = Duration::from_millis(500);
+const BUSY_AFTER_CLOSE: Duration = Duration::from_millis(500);
 
 pub(super) struct Ports {
     pub(super) reactor: Arc<Reactor>,
@@ -55,7 +55,7 @@ impl Ports {
     /// Gets hold of the device at a canonical `path`, and changes nothing. May block.
     pub(super) fn acquire(self: &Arc<Self>, path: &Path) -> io::Result<Arc<Device>> {
         let present = |device: &Device| {
-            device.channel.look(|machine| machine.gone().is_none()) && device.probe().is_ok()
+            device.channel.inspect(|machine| machine.gone().is_none()) && device.probe().is_ok()
         };
         let device = match self.entry(path) {
             // A driver would say so too, but Wine does not.
@@ -68,7 +68,7 @@ impl Ports {
                 let _ = self.close(&linger.device);
                 self.open(path, Some(Instant::now()))?
             }
-            Some(Entry::Open(device)) if device.channel.is_spent() => {
+            Some(Entry::Open(device)) if device.channel.can_close() => {
                 let _ = self.close(&device);
                 self.open(path, Some(Instant::now()))?
             }
@@ -82,7 +82,9 @@ impl Ports {
     fn open(self: &Arc<Self>, path: &Path, closed: Option<Instant>) -> io::Result<Arc<Device>> {
         let channel = loop {
             match self.reactor.open(path) {
-                Err(Code::ACCESS_DENIED) if closed.is_some_and(|it| it.elapsed() < AFTERMATH) => {
+                Err(ErrorCode::ACCESS_DENIED)
+                    if closed.is_some_and(|it| it.elapsed() < BUSY_AFTER_CLOSE) =>
+                {
                     thread::sleep(Duration::from_millis(10));
                 }
                 opened => break opened.map_err(|code| cannot_open(path, code))?,
@@ -111,10 +113,10 @@ impl Ports {
         if device.mode().in_break {
             let _ = device.set_break(false);
         }
-        if device.channel.look(|machine| machine.output.suspended) {
+        if device.channel.inspect(|machine| machine.output.suspended) {
             let _ = device.flow(Action::ResumeOutput);
         }
-        if discard || device.channel.look(is_finished) {
+        if discard || device.channel.inspect(is_finished) {
             return self.close(&device);
         }
         let progress = Mutex::new((usize::MAX, Instant::now()));
@@ -127,16 +129,16 @@ impl Ports {
     /// Blocks until what has been written to any port has gone, or stands still.
     ///
     /// A Unix kernel does this for a process that ends. Windows throws its output away.
-    pub(super) fn see_off(&self) {
+    pub(super) fn drain_at_exit(&self) {
         let devices = Vec::from_iter(lock(&self.table).values().filter_map(|entry| match entry {
             Entry::Open(device) => Some(device.clone()),
             Entry::Dropped(linger) => Some(linger.device.clone()),
             Entry::Closed(_) => None,
         }));
         for device in &devices {
-            device.channel.note(|machine| machine.output.sealed = true);
+            device.channel.update_quietly(|machine| machine.output.sealed = true);
         }
-        devices.iter().for_each(|device| device.settle(PATIENCE));
+        devices.iter().for_each(|device| device.wait_for_output(CANCEL_TIMEOUT));
     }
 
     fn close(&self, device: &Arc<Device>) -> io::Result<()> {
@@ -146,16 +148,18 @@ impl Ports {
         let restore = lock(&device.restore).take();
         let restored = restore.map_or(Ok(()), |dcb| {
             device.escape(None)?;
-            device.order(Order::State(dcb))
+            device.request(Request::CommState(dcb))
         });
         if lock(&device.pulses).is_some() {
             // A Cypress driver stays locked if it is closed with a wait for events pending.
-            device.channel.note(|machine| machine.watch_lines = false);
-            let _ = device.channel.call(|handle| handle.order(Order::EventMask(0)));
+            device.channel.update_quietly(|machine| machine.watch_lines = false);
+            let _ = device.channel.call(|handle| handle.request(Request::EventMask(0)));
         }
         self.shut(&device.channel);
         let mut table = lock(&self.table);
-        table.retain(|_, entry| !matches!(entry, Entry::Closed(it) if it.elapsed() > AFTERMATH));
+        table.retain(
+            |_, entry| !matches!(entry, Entry::Closed(it) if it.elapsed() > BUSY_AFTER_CLOSE),
+        );
         match table.get(&device.path) {
             // The device was unplugged, and another has been opened under its name.
             Some(Entry::Open(other)) if !Arc::ptr_eq(other, device) => {}
@@ -170,7 +174,9 @@ impl Ports {
     /// Closes the handle once its operations have ended, since each keeps the port in use.
     fn shut(&self, channel: &Channel) {
         channel.update(Machine::close);
-        channel.outwait(PATIENCE, |machine| Op::ALL.iter().all(|&op| machine.is_idle(op)));
+        channel.wait_despite_hang_up(CANCEL_TIMEOUT, |machine| {
+            Op::ALL.iter().all(|&op| machine.is_idle(op))
+        });
         self.reactor.forget(channel);
         channel.close_handle();
     }
@@ -207,7 +213,7 @@ impl Linger {
 impl Wake for Linger {
     fn wake(self: Arc<Self>) {
         let channel = &self.device.channel;
-        let unsent = channel.look(|machine| machine.output.queued());
+        let unsent = channel.inspect(|machine| machine.output.queued());
         let stalled = self.has_stalled(unsent);
         {
             // Held so that the waker of a port that takes the device over is never displaced.
@@ -233,27 +239,27 @@ impl Wake for Linger {
     }
 }
 
-fn cannot_open(path: &Path, code: Code) -> io::Error {
+fn cannot_open(path: &Path, code: ErrorCode) -> io::Error {
     let in_use = (ErrorKind::ResourceBusy, "another program is using it");
     let no_port = (ErrorKind::InvalidInput, "it is not a serial port");
     let (kind, reason) = match code {
-        Code::FILE_NOT_FOUND | Code::PATH_NOT_FOUND | Code::INVALID_NAME => {
+        ErrorCode::FILE_NOT_FOUND | ErrorCode::PATH_NOT_FOUND | ErrorCode::INVALID_NAME => {
             (ErrorKind::NotFound, "there is no such port; on Windows one has a name like COM3")
         }
-        Code::NO_SUCH_DEVICE
-        | Code::DEV_NOT_EXIST
-        | Code::NOT_FOUND
-        | Code::DEVICE_REMOVED
-        | Code::BAD_COMMAND
-        | Code::DEVICE_NOT_CONNECTED
-        | Code::GEN_FAILURE
-        | Code::NOT_READY => (ErrorKind::NotFound, "there is no working device behind it"),
+        ErrorCode::NO_SUCH_DEVICE
+        | ErrorCode::DEV_NOT_EXIST
+        | ErrorCode::NOT_FOUND
+        | ErrorCode::DEVICE_REMOVED
+        | ErrorCode::BAD_COMMAND
+        | ErrorCode::DEVICE_NOT_CONNECTED
+        | ErrorCode::GEN_FAILURE
+        | ErrorCode::NOT_READY => (ErrorKind::NotFound, "there is no working device behind it"),
         // A Bluetooth port whose device is off or out of range.
-        Code::SEM_TIMEOUT => (ErrorKind::NotFound, "the device did not answer"),
-        Code::ACCESS_DENIED if name::is_device(path) => in_use,
-        Code::SHARING_VIOLATION | Code::BUSY => in_use,
-        Code::ACCESS_DENIED | Code::INVALID_HANDLE => no_port,
-        _ if code.is_refusal() => no_port,
+        ErrorCode::SEM_TIMEOUT => (ErrorKind::NotFound, "the device did not answer"),
+        ErrorCode::ACCESS_DENIED if name::is_device(path) => in_use,
+        ErrorCode::SHARING_VIOLATION | ErrorCode::BUSY => in_use,
+        ErrorCode::ACCESS_DENIED | ErrorCode::INVALID_HANDLE => no_port,
+        _ if code.is_unsupported() => no_port,
         _ => (ErrorKind::Other, "the driver failed"),
     };
     Error::from_io(code.into()).meaning(kind, reason).into()

@@ -3,7 +3,7 @@
 //! The driver's event says only that a line has changed, and may come after the new level has been
 //! read. Counting every event would then report that change twice.
 
-use super::seam::{LINE_EVENTS, LINE_LEVELS};
+use super::win32::{LINE_EVENTS, LINE_LEVELS};
 
 #[derive(Default)]
 pub(super) struct Pulses {

@@ -12,7 +12,7 @@ use std::task::{Context, Poll, Waker};
 use std::time::Instant;
 
 use super::channel::Channel;
-use super::seam::{Answer, Done, Packet, System};
+use super::win32::{Completion, Packet, System, Win32Result};
 use crate::backend::Timer;
 use crate::rt::{self, lock};
 
@@ -51,7 +51,7 @@ impl Reactor {
     }
 
     /// Opens `path`. May block.
-    pub(super) fn open(&self, path: &Path) -> Answer<Arc<Channel>> {
+    pub(super) fn open(&self, path: &Path) -> Win32Result<Arc<Channel>> {
         let key = self.new_key();
         let handle = self.system.open(path, key)?;
         let channel = Arc::new(Channel::new(key, self.system.clone(), handle));
@@ -84,12 +84,12 @@ impl Reactor {
                 Packet::Alarm => {}
                 Packet::Posted(CLOCK) => self.reach(rang.take()),
                 Packet::Posted(key) => self.serve(key, None),
-                Packet::Done(key, done) => self.serve(key, Some(done)),
+                Packet::Completion(key, done) => self.serve(key, Some(done)),
             }));
         }
     }
 
-    fn serve(&self, key: usize, done: Option<Done>) {
+    fn serve(&self, key: usize, done: Option<Completion>) {
         let Some((channel, before)) = lock(&self.channels).get(&key).cloned() else {
             return;
         };

@@ -3,10 +3,10 @@
 use std::time::{Duration, Instant};
 
 /// How many failures in a row, over about a tenth of a second, show that a driver will not recover.
-const HOPELESS: u32 = 8;
+const MAX_FAILURES: u32 = 8;
 
 /// An operation that lasted this long was really waiting, whatever ended it.
-const HEALTHY: Duration = Duration::from_secs(1);
+const HEALTHY_WAIT: Duration = Duration::from_secs(1);
 
 #[derive(Default)]
 pub(super) struct Retry {
@@ -35,13 +35,13 @@ impl Retry {
 
     /// Notes an end with nothing done, and returns whether there is any point in going on.
     pub(super) fn missed(&mut self, failed: bool, now: Instant) -> bool {
-        if self.started.is_some_and(|started| now - started > HEALTHY) {
+        if self.started.is_some_and(|started| now - started > HEALTHY_WAIT) {
             self.progressed();
         }
         let pause = Duration::from_millis((1 << self.misses.min(5)) - 1);
         self.not_before = Some(now + pause);
         self.misses = self.misses.saturating_add(1);
         self.failures = if failed { self.failures + 1 } else { 0 };
-        self.failures < HOPELESS
+        self.failures < MAX_FAILURES
     }
 }

@@ -25,7 +25,7 @@ use windows_sys::Win32::System::Threading::{
 };
 use windows_sys::Win32::System::WindowsProgramming::FILE_SKIP_COMPLETION_PORT_ON_SUCCESS;
 
-use super::super::seam::{Answer, Code, Done, Handle, Op, Packet, System};
+use super::super::win32::{Completion, ErrorCode, Handle, Op, Packet, System, Win32Result};
 use super::handle::ComHandle;
 use super::{check, last_error};
 use crate::rt::lock;
@@ -38,7 +38,7 @@ const ALARM: usize = usize::MAX;
 /// # Safety
 ///
 /// `handle` is null, or open and nobody else's.
-pub(super) unsafe fn own(handle: HANDLE) -> Answer<OwnedHandle> {
+pub(super) unsafe fn own(handle: HANDLE) -> Win32Result<OwnedHandle> {
     // SAFETY: the caller's promise.
     unsafe { HandleOrNull::from_raw_handle(handle) }.try_into().map_err(|_| last_error())
 }
@@ -91,11 +91,11 @@ impl Flights {
         slot: &Arc<Slot>,
         op: Op,
         mut buffer: Vec<u8>,
-        call: impl FnOnce(*mut u8, u32, *mut OVERLAPPED) -> Answer<()>,
-    ) -> Option<Done> {
+        call: impl FnOnce(*mut u8, u32, *mut OVERLAPPED) -> Win32Result<()>,
+    ) -> Option<Completion> {
         let (address, mut flights) = (slot.address(), lock(&self.0));
         if flights.contains_key(&address.addr()) {
-            return Some(Done { op, buffer, count: 0, error: Some(Code::BUSY) });
+            return Some(Completion { op, buffer, count: 0, error: Some(ErrorCode::BUSY) });
         }
         let (start, length) = (buffer.as_mut_ptr(), buffer.len().try_into().unwrap_or(u32::MAX));
         let pending = OVERLAPPED { Internal: STATUS_PENDING as usize, ..Default::default() };
@@ -104,12 +104,12 @@ impl Flights {
         flights.insert(address.addr(), (slot.clone(), op, buffer));
         // Only the reactor's thread takes this lock, so it can be held while the driver works.
         let error = match call(start, length, address) {
-            Err(Code::IO_PENDING) => return None,
+            Err(ErrorCode::IO_PENDING) => return None,
             result => result.err(),
         };
         let (_, op, buffer) = flights.remove(&address.addr())?;
         let count = if error.is_none() { slot.outcome().1 } else { 0 };
-        Some(Done { op, buffer, count, error })
+        Some(Completion { op, buffer, count, error })
     }
 
     /// Ends the operation at `address`, if it is ours and has ended.
@@ -124,8 +124,8 @@ impl Flights {
         }
         let (slot, op, buffer) = flights.remove(&address.addr())?;
         // SAFETY: it only translates a number.
-        let error = (status < 0).then(|| Code(unsafe { RtlNtStatusToDosError(status) }));
-        Some(Packet::Done(slot.key, Done { op, buffer, count, error }))
+        let error = (status < 0).then(|| ErrorCode(unsafe { RtlNtStatusToDosError(status) }));
+        Some(Packet::Completion(slot.key, Completion { op, buffer, count, error }))
     }
 }
 
@@ -174,7 +174,7 @@ fn post(port: HANDLE, key: usize) {
 }
 
 impl System for &'static CompletionPort {
-    fn open(&self, path: &Path, key: usize) -> Answer<Box<dyn Handle>> {
+    fn open(&self, path: &Path, key: usize) -> Win32Result<Box<dyn Handle>> {
         let handle = ComHandle::open(path, key, self.flights.clone())?;
         // SAFETY: both handles are open. What is returned is the port that was passed.
         let port =

@@ -16,7 +16,7 @@ unsafe extern "C" {
 ///
 /// A DLL's turn comes only after they have been killed, so there it is never called. The DLL is
 /// kept from being unloaded instead, since the reactor's thread runs its code for good.
-pub(super) fn before_the_end(function: extern "C" fn()) {
+pub(super) fn at_exit(function: extern "C" fn()) {
     let flags = GET_MODULE_HANDLE_EX_FLAG_FROM_ADDRESS | GET_MODULE_HANDLE_EX_FLAG_PIN;
     let mut ours = null_mut();
     // SAFETY: the address is only looked up, and the handle is written during the call.

@@ -19,21 +19,21 @@ use windows_sys::Win32::System::IO::{
 use windows_sys::Win32::System::Threading::CreateEventW;
 
 use super::super::dcb::Dcb;
-use super::super::seam::{Answer, Code, Done, Handle, Op, Order, Status, words};
+use super::super::win32::{Completion, ErrorCode, Handle, Op, Request, Status, Win32Result, words};
 use super::check;
 use super::completion::{Flights, Slot, own};
 
 /// The code of a serial driver's request, as ntddser.h makes it. All of them are buffered.
-const fn request(function: u32) -> u32 {
+const fn ctl_code(function: u32) -> u32 {
     (0x1b << 16) | (function << 2)
 }
 
-const IMMEDIATE_CHAR: u32 = request(6);
-const WAIT_ON_MASK: u32 = request(18);
-const GET_COMMSTATUS: u32 = request(27);
-const GET_DTRRTS: u32 = request(30);
-const LSRMST_INSERT: u32 = request(31);
-const GET_STATS: u32 = request(35);
+const IMMEDIATE_CHAR: u32 = ctl_code(6);
+const WAIT_ON_MASK: u32 = ctl_code(18);
+const GET_COMMSTATUS: u32 = ctl_code(27);
+const GET_DTRRTS: u32 = ctl_code(30);
+const LSRMST_INSERT: u32 = ctl_code(31);
+const GET_STATS: u32 = ctl_code(35);
 
 pub(super) struct ComHandle {
     file: File,
@@ -42,16 +42,17 @@ pub(super) struct ComHandle {
 }
 
 impl ComHandle {
-    pub(super) fn open(path: &Path, key: usize, flights: Arc<Flights>) -> Answer<Self> {
+    pub(super) fn open(path: &Path, key: usize, flights: Arc<Flights>) -> Win32Result<Self> {
         let mut options = OpenOptions::new();
         options.read(true).write(true).share_mode(0).custom_flags(FILE_FLAG_OVERLAPPED);
-        let code = |error: std::io::Error| error.raw_os_error().map(|code| Code(code as u32));
-        let file = options.open(path).map_err(|error| code(error).unwrap_or(Code::INVALID_NAME))?;
+        let code = |error: std::io::Error| error.raw_os_error().map(|code| ErrorCode(code as u32));
+        let file =
+            options.open(path).map_err(|error| code(error).unwrap_or(ErrorCode::INVALID_NAME))?;
         Ok(Self { file, slots: Op::ALL.map(|_| Slot::new(key)), flights })
     }
 
     /// Makes a request that has no function of its own, and waits for the answer.
-    fn request(&self, code: u32, input: &[u8], output: &mut [u8]) -> Answer<()> {
+    fn ioctl(&self, code: u32, input: &[u8], output: &mut [u8]) -> Win32Result<()> {
         // SAFETY: the attributes and the name may be null.
         let event = unsafe { CreateEventW(null(), 1, 0, null()) };
         // SAFETY: it has just been made.
@@ -76,17 +77,17 @@ impl ComHandle {
                 overlapped,
             )
         }) {
-            Err(Code::IO_PENDING) => {
+            Err(ErrorCode::IO_PENDING) => {
                 // SAFETY: the structure is that of the pending request.
                 check(unsafe { GetOverlappedResult(self.raw(), overlapped, &mut count, 1) })
             }
             result => result,
         }?;
         // Some drivers answer a request that they do not know with success, and nothing else.
-        if count == 0 && to_length > 0 { Err(Code::NOT_SUPPORTED) } else { Ok(()) }
+        if count == 0 && to_length > 0 { Err(ErrorCode::NOT_SUPPORTED) } else { Ok(()) }
     }
 
-    fn set_state(&self, dcb: Dcb) -> Answer<()> {
+    fn set_state(&self, dcb: Dcb) -> Win32Result<()> {
         let dcb = DCB {
             DCBlength: size_of::<DCB>() as u32,
             BaudRate: dcb.baud_rate,
@@ -107,7 +108,7 @@ impl ComHandle {
         check(unsafe { SetCommState(self.raw(), &dcb) })
     }
 
-    fn set_timeouts(&self, read_millis: u32) -> Answer<()> {
+    fn set_timeouts(&self, read_millis: u32) -> Win32Result<()> {
         let timeouts = COMMTIMEOUTS {
             ReadIntervalTimeout: u32::MAX,
             ReadTotalTimeoutMultiplier: u32::MAX,
@@ -120,7 +121,7 @@ impl ComHandle {
 }
 
 impl Handle for ComHandle {
-    fn start(&self, op: Op, buffer: Vec<u8>) -> Option<Done> {
+    fn start(&self, op: Op, buffer: Vec<u8>) -> Option<Completion> {
         let (handle, none) = (self.raw(), null_mut());
         self.flights.start(&self.slots[op as usize], op, buffer, |buffer, length, overlapped| {
             let (code, from_length, to_length) = match op {
@@ -159,33 +160,33 @@ impl Handle for ComHandle {
         unsafe { CancelIoEx(self.raw(), self.slots[op as usize].address()) };
     }
 
-    fn order(&self, order: Order) -> Answer<()> {
+    fn request(&self, request: Request) -> Win32Result<()> {
         let handle = self.raw();
         // SAFETY: the handle is open, and no pointer is passed.
         let escape = |function| unsafe { EscapeCommFunction(handle, function) };
         // SAFETY: as above.
         let purge = |flags| unsafe { PurgeComm(handle, flags) };
-        check(match order {
-            Order::State(dcb) => return self.set_state(dcb),
-            Order::Timeouts(read_millis) => return self.set_timeouts(read_millis),
-            Order::Escape(byte) => return self.request(LSRMST_INSERT, &[byte], &mut []),
-            Order::Dtr(level) => escape(if level { SETDTR } else { CLRDTR }),
-            Order::Rts(level) => escape(if level { SETRTS } else { CLRRTS }),
-            Order::Paused(paused) => escape(if paused { SETXOFF } else { SETXON }),
-            Order::PurgeInput => purge(PURGE_RXABORT | PURGE_RXCLEAR),
-            Order::PurgeOutput => purge(PURGE_TXABORT | PURGE_TXCLEAR),
+        check(match request {
+            Request::CommState(dcb) => return self.set_state(dcb),
+            Request::Timeouts(read_millis) => return self.set_timeouts(read_millis),
+            Request::Escape(byte) => return self.ioctl(LSRMST_INSERT, &[byte], &mut []),
+            Request::Dtr(level) => escape(if level { SETDTR } else { CLRDTR }),
+            Request::Rts(level) => escape(if level { SETRTS } else { CLRRTS }),
+            Request::Paused(paused) => escape(if paused { SETXOFF } else { SETXON }),
+            Request::PurgeInput => purge(PURGE_RXABORT | PURGE_RXCLEAR),
+            Request::PurgeOutput => purge(PURGE_TXABORT | PURGE_TXCLEAR),
             // SAFETY: as above.
-            Order::QueueSize(input, output) => unsafe { SetupComm(handle, input, output) },
+            Request::QueueSize(input, output) => unsafe { SetupComm(handle, input, output) },
             // SAFETY: as above.
-            Order::Break(true) => unsafe { SetCommBreak(handle) },
+            Request::Break(true) => unsafe { SetCommBreak(handle) },
             // SAFETY: as above.
-            Order::Break(false) => unsafe { ClearCommBreak(handle) },
+            Request::Break(false) => unsafe { ClearCommBreak(handle) },
             // SAFETY: as above.
-            Order::EventMask(mask) => unsafe { SetCommMask(handle, mask) },
+            Request::EventMask(mask) => unsafe { SetCommMask(handle, mask) },
         })
     }
 
-    fn state(&self) -> Answer<Dcb> {
+    fn comm_state(&self) -> Win32Result<Dcb> {
         let mut dcb = DCB { DCBlength: size_of::<DCB>() as u32, ..Default::default() };
         // SAFETY: the block is written during the call.
         check(unsafe { GetCommState(self.raw(), &mut dcb) })?;
@@ -205,26 +206,25 @@ impl Handle for ComHandle {
         })
     }
 
-    fn status(&self) -> Answer<Status> {
+    fn status(&self) -> Win32Result<Status> {
         let mut answer = [0; Status::SIZE];
-        self.request(GET_COMMSTATUS, &[], &mut answer).map(|()| Status::parse(&answer))
+        self.ioctl(GET_COMMSTATUS, &[], &mut answer).map(|()| Status::parse(&answer))
     }
 
-    fn modem_status(&self) -> Answer<u32> {
+    fn modem_status(&self) -> Win32Result<u32> {
         let mut levels = 0;
         // SAFETY: the levels are written during the call.
         check(unsafe { GetCommModemStatus(self.raw(), &mut levels) }).map(|()| levels)
     }
 
-    fn outputs(&self) -> Answer<(bool, bool)> {
+    fn outputs(&self) -> Win32Result<(bool, bool)> {
         let mut answer = [0; 4];
-        self.request(GET_DTRRTS, &[], &mut answer)
-            .map(|()| (answer[0] & 1 != 0, answer[0] & 2 != 0))
+        self.ioctl(GET_DTRRTS, &[], &mut answer).map(|()| (answer[0] & 1 != 0, answer[0] & 2 != 0))
     }
 
-    fn statistics(&self) -> Answer<[u32; 6]> {
+    fn statistics(&self) -> Win32Result<[u32; 6]> {
         let mut answer = [0; 24];
-        self.request(GET_STATS, &[], &mut answer).map(|()| words(&answer))
+        self.ioctl(GET_STATS, &[], &mut answer).map(|()| words(&answer))
     }
 
     fn raw(&self) -> RawHandle {

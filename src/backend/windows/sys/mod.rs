@@ -21,7 +21,7 @@ use windows_sys::core::BOOL;
 use self::completion::CompletionPort;
 use super::com::Com;
 use super::ports::Ports;
-use super::seam::{Answer, Code};
+use super::win32::{ErrorCode, Win32Result};
 use crate::SerialPort;
 use crate::backend::{Opened, Options};
 use crate::rt::lock;
@@ -38,23 +38,23 @@ fn ports() -> io::Result<Arc<Ports>> {
         Some(ports) => ports.clone(),
         none => {
             let ports = Ports::new(Arc::new(CompletionPort::new()?))?;
-            exit::before_the_end(see_off);
+            exit::at_exit(drain_at_exit);
             none.insert(ports).clone()
         }
     })
 }
 
-extern "C" fn see_off() {
+extern "C" fn drain_at_exit() {
     let ports = lock(&PORTS).clone();
-    ports.inspect(|ports| ports.see_off());
+    ports.inspect(|ports| ports.drain_at_exit());
 }
 
-fn last_error() -> Code {
+fn last_error() -> ErrorCode {
     // SAFETY: it only reads a value of this thread's.
-    Code(unsafe { GetLastError() })
+    ErrorCode(unsafe { GetLastError() })
 }
 
-fn check(success: BOOL) -> Answer<()> {
+fn check(success: BOOL) -> Win32Result<()> {
     if success == 0 { Err(last_error()) } else { Ok(()) }
 }
 

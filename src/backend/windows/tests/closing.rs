@@ -33,7 +33,7 @@ async fn a_failed_open_says_what_the_code_means() {
         (121, ErrorKind::NotFound, "did not answer"),
         (1, ErrorKind::InvalidInput, "not a serial port"),
     ] {
-        bench.with(|driver| driver.script.failure = Some(Code(code)));
+        bench.with(|driver| driver.script.failure = Some(ErrorCode(code)));
         fails(bench.open("9600").await, kind, words);
     }
     bench.with(|driver| driver.script.failure = None);
@@ -69,7 +69,7 @@ async fn the_old_mode_comes_back_only_on_request() {
 
 #[tokio::test]
 async fn a_completion_that_races_with_a_drop_is_collected_before_the_close() {
-    for error in [None, Some(Code::OPERATION_ABORTED)] {
+    for error in [None, Some(ErrorCode::OPERATION_ABORTED)] {
         let (bench, port) = Bench::with_port().await;
         bench.with(|driver| driver.script.ignores_cancel = true);
         drop(port);
@@ -178,7 +178,7 @@ async fn a_dropped_port_that_is_unplugged_is_closed() {
     let (bench, port) = Bench::with_port().await;
     bench.stall(&port, b"never").await;
     drop(port);
-    bench.with(|driver| driver.script.failure = Some(Code::ACCESS_DENIED));
+    bench.with(|driver| driver.script.failure = Some(ErrorCode::ACCESS_DENIED));
     bench.until(|driver| !driver.is_open());
 }
 
@@ -193,7 +193,7 @@ async fn the_end_of_the_process_waits_for_a_dropped_ports_output() {
         stand_in.until(|driver| driver.probes > probes);
         stand_in.with(|driver| driver.script.stalled = false);
     });
-    bench.ports.see_off();
+    bench.ports.drain_at_exit();
     assert_eq!(bench.with(|driver| driver.sent.clone()), b"last words");
 }
 
@@ -201,6 +201,6 @@ async fn the_end_of_the_process_waits_for_a_dropped_ports_output() {
 async fn neither_a_stalled_line_nor_a_busy_writer_keeps_the_process_from_ending() {
     let (bench, port) = Bench::with_port().await;
     bench.stall(&port, b"never").await;
-    bench.ports.see_off();
+    bench.ports.drain_at_exit();
     assert_eq!(port.try_write(b"more").unwrap_err().kind(), ErrorKind::WouldBlock);
 }

@@ -7,7 +7,9 @@ use std::collections::VecDeque;
 use std::time::Instant;
 
 use super::super::dcb::{self, Dcb, Outputs};
-use super::super::seam::{Answer, Code, Done, LINE_EVENTS, LINE_LEVELS, Op, Order, Packet, Status};
+use super::super::win32::{
+    Completion, ErrorCode, LINE_EVENTS, LINE_LEVELS, Op, Packet, Request, Status, Win32Result,
+};
 
 #[derive(Default)]
 pub(super) struct Script {
@@ -16,25 +18,25 @@ pub(super) struct Script {
     /// CTS is low.
     pub(super) stalled: bool,
     /// A write ends after this many bytes, with this error.
-    pub(super) short_writes: Option<(usize, Option<Code>)>,
+    pub(super) short_writes: Option<(usize, Option<ErrorCode>)>,
     /// Every read ends at once and empty, with this error.
-    pub(super) empty_reads: Option<Option<Code>>,
+    pub(super) empty_reads: Option<Option<ErrorCode>>,
     /// A cancellation has no effect until the test ends the operation.
     pub(super) ignores_cancel: bool,
     pub(super) ignores_purge: bool,
     /// The operation never ends by itself.
     pub(super) holds: Option<Op>,
     pub(super) refuses_op: Option<Op>,
-    pub(super) refuses: Option<fn(&Order) -> Option<Code>>,
+    pub(super) refuses: Option<fn(&Request) -> Option<ErrorCode>>,
     /// What the driver makes of a block that it has accepted.
     pub(super) adjusts: Option<fn(&mut Dcb)>,
     pub(super) no_lines: bool,
     /// The count of input includes so many bytes that no read will get.
-    pub(super) phantoms: usize,
+    pub(super) phantom_input: usize,
     /// A framing error follows so many readings of the status.
     pub(super) noise: usize,
     /// Every new call fails with this.
-    pub(super) failure: Option<Code>,
+    pub(super) failure: Option<ErrorCode>,
     /// So many opens are refused after each close.
     pub(super) slow_to_free: usize,
     pub(super) open_blocks: bool,
@@ -52,7 +54,7 @@ pub(super) struct Driver {
     pub(super) errors: u32,
     /// DTR and RTS after each change.
     pub(super) lines: Vec<(bool, bool)>,
-    pub(super) orders: Vec<Order>,
+    pub(super) requests: Vec<Request>,
     pub(super) started: [usize; Op::ALL.len()],
     pub(super) cancels: usize,
     /// The requests for the status that were waited for.
@@ -86,7 +88,7 @@ impl Driver {
             input: VecDeque::new(),
             errors: 0,
             lines: Vec::new(),
-            orders: Vec::new(),
+            requests: Vec::new(),
             started: Default::default(),
             cancels: 0,
             probes: 0,
@@ -122,10 +124,11 @@ impl Driver {
     }
 
     /// Ends `op`, if it is pending.
-    pub(super) fn end(&mut self, op: Op, error: Option<Code>) {
+    pub(super) fn end(&mut self, op: Op, error: Option<ErrorCode>) {
         if let Some((buffer, count)) = self.pending[op as usize].take() {
             let key = self.key.expect("an operation outlived its handle");
-            self.packets.push_back(Packet::Done(key, Done { op, buffer, count, error }));
+            self.packets
+                .push_back(Packet::Completion(key, Completion { op, buffer, count, error }));
         }
     }
 
@@ -134,7 +137,7 @@ impl Driver {
         if let Some((_, moved)) = &mut self.pending[op as usize] {
             *moved = 0;
         }
-        self.end(op, Some(Code::OPERATION_ABORTED));
+        self.end(op, Some(ErrorCode::OPERATION_ABORTED));
     }
 
     pub(super) fn receive(&mut self, bytes: &[u8]) {
@@ -180,7 +183,7 @@ impl Driver {
     /// Fails the pending read with a count of one, and its buffer as it was.
     pub(super) fn fail_read_uncopied(&mut self) {
         self.pending[Op::Read as usize].as_mut().unwrap().1 = 1;
-        self.end(Op::Read, Some(Code::OPERATION_ABORTED));
+        self.end(Op::Read, Some(ErrorCode::OPERATION_ABORTED));
     }
 
     pub(super) fn status(&mut self) -> Status {
@@ -190,7 +193,7 @@ impl Driver {
         self.script.noise = self.script.noise.saturating_sub(1);
         Status {
             errors: std::mem::replace(&mut self.errors, next),
-            input: self.input.len() + self.script.phantoms,
+            input: self.input.len() + self.script.phantom_input,
             output,
         }
     }
@@ -243,11 +246,11 @@ impl Driver {
         }
     }
 
-    pub(super) fn open(&mut self, key: usize) -> Answer<()> {
+    pub(super) fn open(&mut self, key: usize) -> Win32Result<()> {
         self.script.failure.map_or(Ok(()), Err)?;
         if self.is_open() || self.still_busy > 0 {
             self.still_busy = self.still_busy.saturating_sub(1);
-            return Err(Code::ACCESS_DENIED);
+            return Err(ErrorCode::ACCESS_DENIED);
         }
         (self.key, self.opens) = (Some(key), self.opens + 1);
         let outputs = self.dcb.outputs();
@@ -258,7 +261,7 @@ impl Driver {
     pub(super) fn close(&mut self) {
         for op in Op::ALL {
             self.abandoned.extend(self.has(op).then_some(op));
-            self.end(op, Some(Code::OPERATION_ABORTED));
+            self.end(op, Some(ErrorCode::OPERATION_ABORTED));
         }
         self.drive(Some(false), Some(false));
         self.input.clear();
@@ -267,21 +270,21 @@ impl Driver {
         self.still_busy = self.script.slow_to_free;
     }
 
-    pub(super) fn start(&mut self, op: Op, buffer: Vec<u8>) -> Option<Done> {
+    pub(super) fn start(&mut self, op: Op, buffer: Vec<u8>) -> Option<Completion> {
         assert!(!self.has(op), "a second {op:?} was started");
         self.started[op as usize] += 1;
-        let refusal = (self.script.refuses_op == Some(op)).then_some(Code::INVALID_PARAMETER);
+        let refusal = (self.script.refuses_op == Some(op)).then_some(ErrorCode::INVALID_PARAMETER);
         let failure = if op == Op::Status { self.script.failure } else { self.admit().err() };
         match failure.or(refusal) {
             None => self.pending[op as usize] = Some((buffer, 0)),
-            error => return Some(Done { op, buffer, count: 0, error }),
+            error => return Some(Completion { op, buffer, count: 0, error }),
         }
         self.work();
         if self.has(op) || !self.script.ends_at_once {
             return None;
         }
         match self.packets.pop_back() {
-            Some(Packet::Done(_, done)) => Some(done),
+            Some(Packet::Completion(_, done)) => Some(done),
             other => panic!("{other:?} is not the end of {op:?}"),
         }
     }
@@ -294,9 +297,9 @@ impl Driver {
     }
 
     /// What comes before any call but a request for the status.
-    pub(super) fn admit(&self) -> Answer<()> {
+    pub(super) fn admit(&self) -> Win32Result<()> {
         let aborting = self.errors != 0 && self.dcb.flags & dcb::ABORT_ON_ERROR != 0;
-        self.script.failure.or(aborting.then_some(Code::OPERATION_ABORTED)).map_or(Ok(()), Err)
+        self.script.failure.or(aborting.then_some(ErrorCode::OPERATION_ABORTED)).map_or(Ok(()), Err)
     }
 
     fn drive(&mut self, dtr: Option<bool>, rts: Option<bool>) {
@@ -305,15 +308,15 @@ impl Driver {
         self.lines.extend((now != before).then_some(now));
     }
 
-    fn set_state(&mut self, mut dcb: Dcb) -> Answer<()> {
+    fn set_state(&mut self, mut dcb: Dcb) -> Win32Result<()> {
         if dcb.xon_char == dcb.xoff_char {
-            return Err(Code::INVALID_PARAMETER);
+            return Err(ErrorCode::INVALID_PARAMETER);
         }
         // The speed is a request of its own, and stays when a later one is refused.
         self.dcb.baud_rate = dcb.baud_rate;
         let replaces = self.escape != 0 && dcb.flags & dcb::ERROR_CHAR != 0;
         if (dcb.stop_bits != 0 && (dcb.stop_bits == 1) != (dcb.byte_size == 5)) || replaces {
-            return Err(Code::INVALID_PARAMETER);
+            return Err(ErrorCode::INVALID_PARAMETER);
         }
         dcb.flags &= !dcb::CHECK_PARITY;
         self.script.adjusts.inspect(|adjust| adjust(&mut dcb));
@@ -328,35 +331,37 @@ impl Driver {
         Ok(())
     }
 
-    pub(super) fn order(&mut self, order: Order) -> Answer<()> {
+    pub(super) fn request(&mut self, request: Request) -> Win32Result<()> {
         self.admit()?;
-        self.orders.push(order);
-        self.script.refuses.and_then(|refuses| refuses(&order)).map_or(Ok(()), Err)?;
-        match order {
-            Order::State(dcb) => return self.set_state(dcb),
-            Order::Timeouts(millis) => self.first_byte_ends_read = (1..u32::MAX).contains(&millis),
-            Order::QueueSize(..) => assert!(!self.has(Op::Read), "this would wait for the read"),
-            Order::Rts(_) if self.dcb.flags & dcb::RTS_HANDSHAKE != 0 => {
-                return Err(Code::INVALID_PARAMETER);
+        self.requests.push(request);
+        self.script.refuses.and_then(|refuses| refuses(&request)).map_or(Ok(()), Err)?;
+        match request {
+            Request::CommState(dcb) => return self.set_state(dcb),
+            Request::Timeouts(millis) => {
+                self.first_byte_ends_read = (1..u32::MAX).contains(&millis)
             }
-            Order::Dtr(level) => self.drive(Some(level), None),
-            Order::Rts(level) => self.drive(None, Some(level)),
-            Order::Break(on) => self.in_break = on,
-            Order::Paused(paused) => self.paused = paused,
-            Order::PurgeInput | Order::PurgeOutput if self.script.ignores_purge => {}
-            Order::PurgeInput => {
+            Request::QueueSize(..) => assert!(!self.has(Op::Read), "this would wait for the read"),
+            Request::Rts(_) if self.dcb.flags & dcb::RTS_HANDSHAKE != 0 => {
+                return Err(ErrorCode::INVALID_PARAMETER);
+            }
+            Request::Dtr(level) => self.drive(Some(level), None),
+            Request::Rts(level) => self.drive(None, Some(level)),
+            Request::Break(on) => self.in_break = on,
+            Request::Paused(paused) => self.paused = paused,
+            Request::PurgeInput | Request::PurgeOutput if self.script.ignores_purge => {}
+            Request::PurgeInput => {
                 self.input.clear();
                 self.abort(Op::Read);
             }
-            Order::PurgeOutput => self.abort(Op::Write),
-            Order::EventMask(mask) => {
+            Request::PurgeOutput => self.abort(Op::Write),
+            Request::EventMask(mask) => {
                 (self.event_mask, self.events) = (mask, 0);
                 self.answer(Op::Events, &[0]);
             }
-            Order::Escape(_) if self.dcb.flags & dcb::ERROR_CHAR != 0 => {
-                return Err(Code::INVALID_PARAMETER);
+            Request::Escape(_) if self.dcb.flags & dcb::ERROR_CHAR != 0 => {
+                return Err(ErrorCode::INVALID_PARAMETER);
             }
-            Order::Escape(byte) => self.escape = byte,
+            Request::Escape(byte) => self.escape = byte,
         }
         Ok(())
     }

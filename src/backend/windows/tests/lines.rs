@@ -30,7 +30,9 @@ async fn new_settings_leave_the_lines_alone() {
 async fn rts_is_followed_by_dtr_since_the_cdc_driver_needs_that() {
     let (bench, port) = Bench::with_port().await;
     soon(port.set_rts(false)).await.unwrap();
-    assert!(bench.with(|driver| driver.orders.ends_with(&[Order::Rts(false), Order::Dtr(true)])));
+    assert!(
+        bench.with(|driver| driver.requests.ends_with(&[Request::Rts(false), Request::Dtr(true)]))
+    );
     let lines = soon(port.modem_lines()).await.unwrap();
     assert_eq!((lines.dtr, lines.rts), (true, false));
 }
@@ -71,7 +73,7 @@ async fn a_pulse_is_seen_though_the_wait_for_it_is_aborted_and_the_wait_ends_bef
     for (index, line) in [Line::Cts, Line::Dsr, Line::Dcd, Line::Ri].into_iter().enumerate() {
         bench.until(|driver| driver.has(Op::Events));
         bench.with(|driver| {
-            driver.end(Op::Events, Some(Code::OPERATION_ABORTED));
+            driver.end(Op::Events, Some(ErrorCode::OPERATION_ABORTED));
             driver.toggle(index);
             driver.toggle(index);
         });
@@ -82,7 +84,10 @@ async fn a_pulse_is_seen_though_the_wait_for_it_is_aborted_and_the_wait_ends_bef
     soon(port.close()).await.unwrap();
     bench.until(|driver| !driver.is_open());
     bench.with(|driver| {
-        assert_eq!((driver.orders.last(), driver.abandoned.len()), (Some(&Order::EventMask(0)), 0));
+        assert_eq!(
+            (driver.requests.last(), driver.abandoned.len()),
+            (Some(&Request::EventMask(0)), 0)
+        );
     });
 }
 
@@ -127,8 +132,9 @@ async fn a_driver_that_ignores_toggling_is_found_out() {
 async fn a_device_that_takes_no_settings_can_be_opened_as_it_stands_with_dtr() {
     let bench = Bench::new();
     bench.with(|driver| {
-        driver.script.refuses =
-            Some(|order| matches!(order, Order::State(_)).then_some(Code::GEN_FAILURE));
+        driver.script.refuses = Some(|request| {
+            matches!(request, Request::CommState(_)).then_some(ErrorCode::GEN_FAILURE)
+        });
     });
     fails(bench.open("9600").await, ErrorKind::Unsupported, "refused 9600");
     let opening =
@@ -142,7 +148,7 @@ async fn rts_works_on_a_device_that_has_no_dtr() {
     let (bench, port) = Bench::with_port().await;
     bench.with(|driver| {
         driver.script.refuses =
-            Some(|order| matches!(order, Order::Dtr(_)).then_some(Code::NOT_SUPPORTED));
+            Some(|request| matches!(request, Request::Dtr(_)).then_some(ErrorCode::NOT_SUPPORTED));
     });
     soon(port.set_rts(false)).await.unwrap();
     assert_eq!(bench.with(|driver| driver.outputs()), (true, false));

@@ -19,7 +19,7 @@ use self::stand_in::{HUNG, StandIn};
 use super::com::Com;
 use super::dcb::{Dcb, Outputs};
 use super::ports::Ports;
-use super::seam::{Code, Op, Order};
+use super::win32::{ErrorCode, Op, Request};
 use crate::backend::{Opened, Options};
 use crate::{SerialPort, Settings};
 

@@ -55,9 +55,9 @@ async fn without_verifying_the_port_reports_what_it_got() {
 async fn a_block_that_is_refused_outright_is_named() {
     let (bench, port) = Bench::with_port().await;
     bench.with(|driver| {
-        driver.script.refuses = Some(|order| {
-            matches!(order, Order::State(dcb) if dcb.baud_rate == 7)
-                .then_some(Code::INVALID_PARAMETER)
+        driver.script.refuses = Some(|request| {
+            matches!(request, Request::CommState(dcb) if dcb.baud_rate == 7)
+                .then_some(ErrorCode::INVALID_PARAMETER)
         });
     });
     fails(configure(&port, "7").await, ErrorKind::Unsupported, "refused 7 8N1");
@@ -124,8 +124,9 @@ async fn errors_and_breaks_come_in_their_places_and_input_keeps_the_rule_that_it
 async fn a_driver_that_cannot_place_errors_refuses_to_report_them() {
     let (bench, port) = Bench::with_port().await;
     bench.with(|driver| {
-        driver.script.refuses =
-            Some(|order| matches!(order, Order::Escape(_)).then_some(Code::INVALID_FUNCTION));
+        driver.script.refuses = Some(|request| {
+            matches!(request, Request::Escape(_)).then_some(ErrorCode::INVALID_FUNCTION)
+        });
     });
     fails(
         configure(&port, "9600 breaks=report").await,

@@ -1,11 +1,13 @@
-//! A stand-in for Windows: the seam's calls, their blocking and the alarm, in front of a [`Driver`].
+//! A stand-in for Windows: the Win32 calls, their blocking and the alarm, in front of a [`Driver`].
 
 use std::path::Path;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
 use super::super::dcb::Dcb;
-use super::super::seam::{Answer, Code, Done, Handle, Op, Order, Packet, Status, System};
+use super::super::win32::{
+    Completion, ErrorCode, Handle, Op, Packet, Request, Status, System, Win32Result,
+};
 use super::driver::Driver;
 use crate::rt::lock;
 
@@ -42,7 +44,7 @@ impl StandIn {
 }
 
 impl System for StandIn {
-    fn open(&self, _: &Path, key: usize) -> Answer<Box<dyn Handle>> {
+    fn open(&self, _: &Path, key: usize) -> Win32Result<Box<dyn Handle>> {
         self.with(|driver| driver.is_opening = true);
         self.until(|driver| !driver.script.open_blocks);
         self.with(|driver| {
@@ -80,7 +82,7 @@ impl System for StandIn {
 struct Open(StandIn);
 
 impl Handle for Open {
-    fn start(&self, op: Op, buffer: Vec<u8>) -> Option<Done> {
+    fn start(&self, op: Op, buffer: Vec<u8>) -> Option<Completion> {
         self.0.with(|driver| driver.start(op, buffer))
     }
 
@@ -88,34 +90,34 @@ impl Handle for Open {
         self.0.with(|driver| driver.cancel(op));
     }
 
-    fn order(&self, order: Order) -> Answer<()> {
-        self.0.with(|driver| driver.order(order))
+    fn request(&self, request: Request) -> Win32Result<()> {
+        self.0.with(|driver| driver.request(request))
     }
 
-    fn state(&self) -> Answer<Dcb> {
+    fn comm_state(&self) -> Win32Result<Dcb> {
         self.0.with(|driver| driver.admit().map(|()| driver.dcb))
     }
 
-    fn status(&self) -> Answer<Status> {
+    fn status(&self) -> Win32Result<Status> {
         self.0.with(|driver| {
             driver.probes += 1;
             driver.script.failure.map_or(Ok(driver.status()), Err)
         })
     }
 
-    fn modem_status(&self) -> Answer<u32> {
+    fn modem_status(&self) -> Win32Result<u32> {
         self.0.with(|driver| match driver.script.no_lines {
-            true => Err(Code::NOT_SUPPORTED),
+            true => Err(ErrorCode::NOT_SUPPORTED),
             false => driver.admit().map(|()| driver.levels),
         })
     }
 
-    fn outputs(&self) -> Answer<(bool, bool)> {
+    fn outputs(&self) -> Win32Result<(bool, bool)> {
         self.0.with(|driver| driver.admit().map(|()| driver.outputs()))
     }
 
-    fn statistics(&self) -> Answer<[u32; 6]> {
-        Err(Code::INVALID_PARAMETER)
+    fn statistics(&self) -> Win32Result<[u32; 6]> {
+        Err(ErrorCode::INVALID_PARAMETER)
     }
 
     #[cfg(windows)]

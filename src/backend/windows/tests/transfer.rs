@@ -4,7 +4,7 @@ use std::task::{Context, Wake};
 use std::time::{Duration, Instant};
 
 use super::super::input::READ_AHEAD;
-use super::super::seam::Packet;
+use super::super::win32::Packet;
 use super::*;
 use crate::{Action, Queue};
 
@@ -34,7 +34,8 @@ async fn input_that_is_not_read_stays_with_the_driver_and_none_is_lost() {
 #[tokio::test]
 async fn a_read_that_is_aborted_or_times_out_keeps_its_bytes_and_is_no_hang_up() {
     let (bench, port) = Bench::with_port().await;
-    for error in [Some(Code::OPERATION_ABORTED), Some(Code::SEM_TIMEOUT), None].repeat(4) {
+    for error in [Some(ErrorCode::OPERATION_ABORTED), Some(ErrorCode::SEM_TIMEOUT), None].repeat(4)
+    {
         for bytes in [&b""[..], b"x"] {
             bench.until(|driver| driver.has(Op::Read));
             bench.with(|driver| {
@@ -144,7 +145,7 @@ async fn a_timed_read_is_never_short() {
 
 #[tokio::test]
 async fn partial_writes_are_finished_in_order() {
-    for error in [None, Some(Code::SEM_TIMEOUT), Some(Code::OPERATION_ABORTED)] {
+    for error in [None, Some(ErrorCode::SEM_TIMEOUT), Some(ErrorCode::OPERATION_ABORTED)] {
         let ((bench, port), bytes) = (Bench::with_port().await, pattern(30_000));
         bench.with(|driver| driver.script.short_writes = Some((700, error)));
         soon(port.write_all(&bytes)).await.unwrap();
@@ -229,7 +230,7 @@ async fn flow_works_on_a_driver_that_knows_none_of_it() {
     let (bench, port) = Bench::with_port().await;
     bench.with(|driver| {
         driver.script.refuses_op = Some(Op::Urgent);
-        driver.script.refuses = Some(|_| Some(Code::NOT_SUPPORTED));
+        driver.script.refuses = Some(|_| Some(ErrorCode::NOT_SUPPORTED));
     });
     soon(port.flow(Action::SuspendOutput)).await.unwrap();
     port.write_all(b"data").await.unwrap();
@@ -266,7 +267,7 @@ async fn a_write_that_is_aborted_uncounted_is_not_sent_twice() {
 #[tokio::test]
 async fn a_timed_read_ends_though_the_driver_counts_a_byte_that_it_never_gives() {
     let bench = Bench::new();
-    bench.with(|driver| driver.script.phantoms = 1);
+    bench.with(|driver| driver.script.phantom_input = 1);
     let port = bench.open("9600").await.unwrap();
     fails(soon(port.read_timed(&mut Vec::new(), 0, Duration::ZERO)).await, ErrorKind::TimedOut, "");
     bench.with(|driver| driver.receive(b"real"));

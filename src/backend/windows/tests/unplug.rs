@@ -13,7 +13,7 @@ fn hung_up<T>(result: io::Result<T>) {
 
 #[tokio::test]
 async fn each_error_of_an_unplug_ends_every_wait_after_the_last_input() {
-    for code in SIGNS.map(Code) {
+    for code in SIGNS.map(ErrorCode) {
         let (bench, port) = Bench::with_port().await;
         bench.stall(&port, b"unsent").await;
         let (mut drain, mut watch) = (pin!(port.drain()), pin!(port.disconnected()));
@@ -43,7 +43,8 @@ async fn each_error_of_an_unplug_ends_every_wait_after_the_last_input() {
 async fn an_unplug_that_ends_no_operation_is_noticed_by_a_waiter() {
     let (bench, port) = Bench::with_port().await;
     bench.with(|driver| {
-        (driver.script.failure, driver.script.ignores_cancel) = (Some(Code::ACCESS_DENIED), true);
+        (driver.script.failure, driver.script.ignores_cancel) =
+            (Some(ErrorCode::ACCESS_DENIED), true);
     });
     hung_up(soon(port.read(&mut [0])).await);
     // A hang-up is final, even if the read that would not end now brings something.
@@ -57,7 +58,7 @@ async fn an_unplug_that_ends_no_operation_is_noticed_by_a_waiter() {
 
 #[tokio::test]
 async fn reads_that_keep_failing_are_a_hang_up_even_if_the_status_is_good() {
-    for code in [Code::GEN_FAILURE, Code::OPERATION_ABORTED] {
+    for code in [ErrorCode::GEN_FAILURE, ErrorCode::OPERATION_ABORTED] {
         let (bench, port) = Bench::with_port().await;
         bench.with(|driver| driver.script.empty_reads = Some(Some(code)));
         hung_up(soon(port.read(&mut [0])).await);
@@ -68,9 +69,9 @@ async fn reads_that_keep_failing_are_a_hang_up_even_if_the_status_is_good() {
 #[tokio::test]
 async fn a_failed_control_is_a_hang_up_only_if_the_device_has_gone() {
     let (bench, port) = Bench::with_port().await;
-    bench.with(|driver| driver.script.refuses = Some(|_| Some(Code::GEN_FAILURE)));
+    bench.with(|driver| driver.script.refuses = Some(|_| Some(ErrorCode::GEN_FAILURE)));
     fails(soon(port.set_break(true)).await, ErrorKind::Unsupported, "does not support");
-    bench.with(|driver| driver.script.failure = Some(Code::GEN_FAILURE));
+    bench.with(|driver| driver.script.failure = Some(ErrorCode::GEN_FAILURE));
     hung_up(soon(port.set_break(true)).await);
     hung_up(soon(port.read(&mut [0])).await);
 }
@@ -91,13 +92,13 @@ async fn a_port_that_nobody_waits_on_stops_probing() {
 #[tokio::test]
 async fn an_unplugged_port_does_not_keep_its_name_from_the_next_device() {
     let (bench, _port) = Bench::with_port().await;
-    bench.with(|driver| driver.script.failure = Some(Code::FILE_NOT_FOUND));
+    bench.with(|driver| driver.script.failure = Some(ErrorCode::FILE_NOT_FOUND));
     fails(bench.open("9600").await, ErrorKind::NotFound, "no such port");
 }
 
 #[tokio::test]
 async fn a_driver_that_stops_knowing_the_request_for_its_status_has_gone() {
-    for code in [Code::INVALID_FUNCTION, Code::INVALID_PARAMETER] {
+    for code in [ErrorCode::INVALID_FUNCTION, ErrorCode::INVALID_PARAMETER] {
         let (bench, port) = Bench::with_port().await;
         bench.with(|driver| driver.script.failure = Some(code));
         hung_up(soon(port.set_dtr(false)).await);
@@ -113,7 +114,7 @@ async fn a_hang_up_frees_the_name_while_the_port_is_kept_and_its_input_unread() 
     bench.with(|driver| {
         driver.receive(b"z");
         driver.work();
-        driver.script.failure = Some(Code::ACCESS_DENIED);
+        driver.script.failure = Some(ErrorCode::ACCESS_DENIED);
     });
     bench.until(|driver| !driver.is_open());
     assert_eq!(bench.with(|driver| driver.abandoned.clone()), []);
@@ -132,7 +133,7 @@ async fn a_hang_up_frees_the_name_while_the_port_is_kept_and_its_input_unread() 
 async fn a_handle_that_has_been_lent_outlasts_a_hang_up() {
     let (bench, port) = Bench::with_port().await;
     assert!(lend(&port));
-    bench.with(|driver| driver.script.failure = Some(Code::FILE_NOT_FOUND));
+    bench.with(|driver| driver.script.failure = Some(ErrorCode::FILE_NOT_FOUND));
     hung_up(soon(port.set_dtr(false)).await);
     // An open comes after any close that has been queued.
     fails(bench.open("9600").await, ErrorKind::NotFound, "no such port");

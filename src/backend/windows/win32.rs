@@ -2,7 +2,7 @@
 //! answer with a stand-in.
 //!
 //! An overlapped operation takes its buffer by value and gives it back with its completion, so no
-//! code above the seam can free or touch memory that the system is using.
+//! code above these traits can free or touch memory that the system is using.
 
 use std::io;
 use std::path::Path;
@@ -12,9 +12,9 @@ use super::dcb::Dcb;
 
 /// A Win32 error code.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Code(pub(super) u32);
+pub(super) struct ErrorCode(pub(super) u32);
 
-impl Code {
+impl ErrorCode {
     pub(super) const INVALID_FUNCTION: Self = Self(1);
     pub(super) const FILE_NOT_FOUND: Self = Self(2);
     pub(super) const PATH_NOT_FOUND: Self = Self(3);
@@ -41,7 +41,7 @@ impl Code {
     pub(super) const DEVICE_REMOVED: Self = Self(1617);
 
     /// Whether the driver does not know the request. Microsoft's own says `INVALID_PARAMETER`.
-    pub(super) fn is_refusal(self) -> bool {
+    pub(super) fn is_unsupported(self) -> bool {
         matches!(
             self,
             Self::INVALID_FUNCTION
@@ -56,18 +56,18 @@ impl Code {
     }
 
     /// Whether this says nothing about the next call.
-    pub(super) fn is_passing(self) -> bool {
+    pub(super) fn is_transient(self) -> bool {
         self == Self::OPERATION_ABORTED || self.is_timeout()
     }
 }
 
-impl From<Code> for io::Error {
-    fn from(code: Code) -> Self {
+impl From<ErrorCode> for io::Error {
+    fn from(code: ErrorCode) -> Self {
         Self::from_raw_os_error(code.0 as i32)
     }
 }
 
-pub(super) type Answer<T> = Result<T, Code>;
+pub(super) type Win32Result<T> = Result<T, ErrorCode>;
 
 /// An overlapped operation. A port has at most one of each in flight.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -92,17 +92,17 @@ impl Op {
 
 /// The end of an operation. One that failed or was cancelled may still have moved bytes.
 #[derive(Debug)]
-pub(super) struct Done {
+pub(super) struct Completion {
     pub(super) op: Op,
     pub(super) buffer: Vec<u8>,
     pub(super) count: usize,
-    pub(super) error: Option<Code>,
+    pub(super) error: Option<ErrorCode>,
 }
 
 /// What comes out of the completion port. The numbers are the keys that handles were opened with.
 #[derive(Debug)]
 pub(super) enum Packet {
-    Done(usize, Done),
+    Completion(usize, Completion),
     Posted(usize),
     Alarm,
 }
@@ -145,8 +145,8 @@ pub(super) const LINE_EVENTS: [u32; 4] = [0x08, 0x10, 0x20, 0x100];
 
 /// A call that changes something, and has no answer but success.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Order {
-    State(Dcb),
+pub(super) enum Request {
+    CommState(Dcb),
     /// Has reads end on their first byte, or after this many milliseconds, and writes never time out.
     Timeouts(u32),
     /// Recommends sizes for the driver's input and output queues.
@@ -167,25 +167,25 @@ pub(super) enum Order {
 /// An open port. Dropping it closes it, which may block, as may all but `start` and `cancel`.
 pub(super) trait Handle: Send + Sync {
     /// Starts `op`. Either its packet comes later, or it has ended already and none does.
-    fn start(&self, op: Op, buffer: Vec<u8>) -> Option<Done>;
+    fn start(&self, op: Op, buffer: Vec<u8>) -> Option<Completion>;
 
     /// Asks for `op` to end soon. Its packet still comes, and may tell of success.
     fn cancel(&self, op: Op);
 
-    fn order(&self, order: Order) -> Answer<()>;
+    fn request(&self, request: Request) -> Win32Result<()>;
 
-    fn state(&self) -> Answer<Dcb>;
+    fn comm_state(&self) -> Win32Result<Dcb>;
 
-    fn status(&self) -> Answer<Status>;
+    fn status(&self) -> Win32Result<Status>;
 
     /// The inputs, as [`LINE_LEVELS`].
-    fn modem_status(&self) -> Answer<u32>;
+    fn modem_status(&self) -> Win32Result<u32>;
 
     /// The levels of DTR and RTS.
-    fn outputs(&self) -> Answer<(bool, bool)>;
+    fn outputs(&self) -> Win32Result<(bool, bool)>;
 
     /// The counts of bytes received and sent, framing errors, overruns, queue overruns and parity errors.
-    fn statistics(&self) -> Answer<[u32; 6]>;
+    fn statistics(&self) -> Win32Result<[u32; 6]>;
 
     #[cfg(windows)]
     fn raw(&self) -> std::os::windows::io::RawHandle;
@@ -194,7 +194,7 @@ pub(super) trait Handle: Send + Sync {
 /// A completion port with an alarm clock.
 pub(super) trait System: Send + Sync {
     /// Opens `path` for overlapped I/O whose packets bear `key`. May block.
-    fn open(&self, path: &Path, key: usize) -> Answer<Box<dyn Handle>>;
+    fn open(&self, path: &Path, key: usize) -> Win32Result<Box<dyn Handle>>;
 
     /// Blocks until there is a packet. They come in the order in which they were queued.
     fn wait(&self) -> Packet;
