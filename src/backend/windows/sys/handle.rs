@@ -20,8 +20,8 @@ use windows_sys::Win32::System::Threading::CreateEventW;
 
 use super::super::dcb::Dcb;
 use super::super::win32::{Completion, ErrorCode, Handle, Op, Request, Status, Win32Result, words};
-use super::check;
-use super::completion::{Flights, Slot, own};
+use super::flights::{Flights, Slot};
+use super::result::{check, own};
 
 /// The code of a serial driver's request, as ntddser.h makes it. All of them are buffered.
 const fn ctl_code(function: u32) -> u32 {

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::*;
+use super::bench::*;
 use crate::{Line, When};
 
 #[tokio::test]

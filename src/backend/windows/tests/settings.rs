@@ -1,7 +1,7 @@
 //! Settings, and what becomes of line errors.
 
 use super::super::dcb;
-use super::*;
+use super::bench::*;
 use crate::{Event, When};
 
 async fn configure(port: &SerialPort, settings: &str) -> io::Result<()> {

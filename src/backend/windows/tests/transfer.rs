@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use super::super::input::READ_AHEAD;
 use super::super::win32::Packet;
-use super::*;
+use super::bench::*;
 use crate::{Action, Queue};
 
 #[tokio::test]

@@ -1,6 +1,6 @@
 //! The many ways in which drivers tell of an unplug.
 
-use super::*;
+use super::bench::*;
 use crate::Error;
 
 /// Access denied, not ready, bad command, general failure, no such device, aborted, not connected
