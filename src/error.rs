@@ -55,6 +55,8 @@ struct Details {
     message: String,
     /// `None` stands for the reason that `kind` implies.
     reason: Option<Reason>,
+    /// The system call that gave `cause`, or nothing.
+    call: &'static str,
     cause: Option<Arc<io::Error>>,
     unsent: Option<usize>,
 }
@@ -129,6 +131,7 @@ impl Error {
             path: None,
             message: message.into(),
             reason: None,
+            call: "",
             cause: None,
             unsent: None,
         }))
@@ -164,6 +167,13 @@ impl Error {
         self
     }
 
+    /// Names the system call that failed.
+    #[cfg(unix)]
+    pub(crate) fn in_call(mut self, call: &'static str) -> Self {
+        self.0.call = call;
+        self
+    }
+
     pub(crate) fn during(mut self, operation: &'static str) -> Self {
         self.0.operation = operation;
         self
@@ -187,8 +197,8 @@ impl fmt::Display for Error {
             write!(f, "{}: ", path.display())?;
         }
         write!(f, "cannot {}", self.0.operation)?;
-        if !self.0.message.is_empty() {
-            write!(f, ": {}", self.0.message)?;
+        for part in [&self.0.message, self.0.call].iter().filter(|part| !part.is_empty()) {
+            write!(f, ": {part}")?;
         }
         match &self.0.cause {
             Some(cause) => write!(f, ": {cause}"),

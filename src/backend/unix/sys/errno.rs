@@ -5,6 +5,8 @@ use std::io;
 use nix::errno::Errno;
 use nix::libc;
 
+use crate::Error;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Fault {
     /// The device is no longer there.
@@ -40,4 +42,14 @@ pub(super) fn retry<T>(mut call: impl FnMut() -> nix::Result<T>) -> io::Result<T
             result => return Ok(result?),
         }
     }
+}
+
+/// Like [`retry`], but a failure says that it came from the call `name`.
+pub(super) fn named<T>(name: &'static str, call: impl FnMut() -> nix::Result<T>) -> io::Result<T> {
+    retry(call).map_err(|error| Error::from_io(error).in_call(name).into())
+}
+
+/// The error number in `error`, whether or not [`named`] has wrapped it.
+pub(crate) fn number(error: &io::Error) -> Option<i32> {
+    Error::of(error).map_or(error.raw_os_error(), Error::raw_os_error)
 }

@@ -7,22 +7,26 @@ use std::os::fd::{AsRawFd, BorrowedFd};
 use nix::errno::Errno;
 use nix::libc;
 
-use super::errno::retry;
+use super::errno::named;
 
-pub(super) struct Request<T>(u32, PhantomData<T>);
+pub(super) struct Request<T> {
+    name: &'static str,
+    code: u32,
+    argument: PhantomData<T>,
+}
 
 impl<T> Request<T> {
     /// # Safety
     ///
     /// Given a pointer to a `T`, request `code` must touch no other memory and leave a valid `T`.
-    pub(super) const unsafe fn new(code: u32) -> Self {
-        Self(code, PhantomData)
+    pub(super) const unsafe fn new(name: &'static str, code: u32) -> Self {
+        Self { name, code, argument: PhantomData }
     }
 
     pub(super) fn call(&self, fd: BorrowedFd<'_>, mut argument: T) -> io::Result<T> {
-        retry(|| {
+        named(self.name, || {
             // SAFETY: `new` vouches for the argument's type, and the pointer outlives the call.
-            Errno::result(unsafe { libc::ioctl(fd.as_raw_fd(), self.0 as _, &raw mut argument) })
+            Errno::result(unsafe { libc::ioctl(fd.as_raw_fd(), self.code as _, &raw mut argument) })
         })?;
         Ok(argument)
     }
@@ -43,7 +47,7 @@ macro_rules! requests {
         #[allow(clippy::unnecessary_cast)]
         const $name: $crate::backend::unix::sys::ioctl::Request<$argument> =
             // SAFETY: the declaration pairs the code with its type.
-            unsafe { $crate::backend::unix::sys::ioctl::Request::new($code as u32) };
+            unsafe { $crate::backend::unix::sys::ioctl::Request::new(stringify!($name), $code as u32) };
     )*};
 }
 pub(super) use requests;

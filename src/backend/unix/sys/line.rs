@@ -7,7 +7,7 @@ use nix::errno::Errno;
 use nix::libc::{self, c_int};
 use nix::sys::termios::{self, FlowArg, FlushArg};
 
-use super::errno::retry;
+use super::errno::named;
 use super::ioctl::requests;
 use super::{Kind, platform, rules};
 use crate::{Action, ModemLines, Queue, Termios};
@@ -35,7 +35,7 @@ pub(crate) fn output_queued(fd: BorrowedFd<'_>) -> io::Result<usize> {
 
 pub(crate) fn drain(fd: BorrowedFd<'_>) -> io::Result<()> {
     loop {
-        match retry(|| termios::tcdrain(fd)) {
+        match named("tcdrain", || termios::tcdrain(fd)) {
             // FreeBSD gives up after five minutes.
             Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
             result => return result,
@@ -49,7 +49,7 @@ pub(crate) fn discard(fd: BorrowedFd<'_>, queue: Queue, kind: Kind) -> io::Resul
         Queue::Output => FlushArg::TCOFLUSH,
         Queue::Both => FlushArg::TCIOFLUSH,
     };
-    retry(|| termios::tcflush(fd, argument))?;
+    named("tcflush", || termios::tcflush(fd, argument))?;
     if queue != Queue::Input {
         platform::wake_writers(fd);
     }
@@ -64,7 +64,7 @@ pub(crate) fn flow(fd: BorrowedFd<'_>, action: Action, kind: Kind) -> io::Result
         Action::SendStop => FlowArg::TCIOFF,
         Action::SendStart => FlowArg::TCION,
     };
-    retry(|| termios::tcflow(fd, argument))
+    named("tcflow", || termios::tcflow(fd, argument))
 }
 
 /// The START or STOP character that `action` sends, if it sends one.

@@ -4,8 +4,9 @@
 //!
 //! - Functions take a `BorrowedFd` of a non-blocking terminal, and give out `OwnedFd`s that are
 //!   non-blocking and closed on exec.
-//! - EINTR is retried. Any other failure is an `io::Error` with its errno; `Fault::of` says what
-//!   that means. What a platform lacks is an `Unsupported` error, never a success.
+//! - EINTR is retried. Any other failure is an `io::Error` that holds the errno and, but for
+//!   reads and writes, the call's name. `Fault::of` says what the errno means.
+//!   What a platform lacks is an `Unsupported` error, never a success.
 //! - These never wait for a device: `read`, `write`, `write_vectored`, `termios`,
 //!   `input_queued`, `output_queued`, `transmitter_empty`, `hung_up`, `kind`, `lock`, `unlock`
 //!   and `Timer`. The first five do wait for a kernel lock that `set_termios`, `discard` and

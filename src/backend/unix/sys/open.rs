@@ -11,7 +11,7 @@ use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use nix::libc::{self, c_int};
 use nix::unistd::{self, Gid, Group};
 
-use super::errno::{Fault, retry};
+use super::errno::{self, Fault, named, retry};
 use super::ioctl::requests;
 use super::{Kind, platform, rules};
 use crate::Error;
@@ -65,7 +65,7 @@ fn status_flags(fd: BorrowedFd<'_>) -> io::Result<OFlag> {
 fn check_terminal(fd: BorrowedFd<'_>) -> io::Result<()> {
     match platform::termios(fd) {
         Ok(_) => Ok(()),
-        Err(error) if matches!(error.raw_os_error(), Some(libc::EIO | libc::ENXIO)) => {
+        Err(error) if matches!(errno::number(&error), Some(libc::EIO | libc::ENXIO)) => {
             Err(explain(error, None))
         }
         Err(error) => Err(Error::from_io(error)
@@ -75,7 +75,7 @@ fn check_terminal(fd: BorrowedFd<'_>) -> io::Result<()> {
 }
 
 fn explain(error: io::Error, node: Option<&Metadata>) -> io::Error {
-    let (kind, fault) = (error.kind(), error.raw_os_error().and_then(Fault::of));
+    let (kind, fault) = (error.kind(), errno::number(&error).and_then(Fault::of));
     let error = Error::from_io(error);
     match (kind, fault, node) {
         (_, Some(Fault::Gone | Fault::Io), _) => {
@@ -160,6 +160,6 @@ pub(crate) fn device_number(fd: BorrowedFd<'_>) -> Option<u64> {
 
 fn flock(fd: BorrowedFd<'_>, operation: c_int) -> io::Result<()> {
     // SAFETY: flock takes no pointer.
-    retry(|| Errno::result(unsafe { libc::flock(fd.as_raw_fd(), operation) }))?;
+    named("flock", || Errno::result(unsafe { libc::flock(fd.as_raw_fd(), operation) }))?;
     Ok(())
 }

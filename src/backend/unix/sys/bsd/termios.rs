@@ -8,7 +8,7 @@ use nix::errno::Errno;
 use nix::libc::{self, NCCS, speed_t};
 
 use crate::Termios;
-use crate::backend::unix::sys::errno::retry;
+use crate::backend::unix::sys::errno::named;
 use crate::backend::unix::sys::ioctl::requests;
 use crate::backend::unix::sys::{Kind, rules};
 
@@ -19,7 +19,8 @@ requests! {
 fn get(fd: BorrowedFd<'_>) -> io::Result<libc::termios> {
     let mut raw = MaybeUninit::zeroed();
     // SAFETY: the pointer is to room for one termios.
-    retry(|| Errno::result(unsafe { libc::tcgetattr(fd.as_raw_fd(), raw.as_mut_ptr()) }))?;
+    let call = || Errno::result(unsafe { libc::tcgetattr(fd.as_raw_fd(), raw.as_mut_ptr()) });
+    named("tcgetattr", call)?;
     // SAFETY: a termios is all numbers, and started as zeros.
     Ok(unsafe { raw.assume_init() })
 }
@@ -56,7 +57,8 @@ pub(crate) fn set_termios(fd: BorrowedFd<'_>, termios: &Termios, kind: Kind) -> 
     raw.c_ospeed = if special { 9600 } else { output as speed_t };
     raw.c_ispeed = if special { 9600 } else { input as speed_t };
     // SAFETY: the termios is only read, and outlives the call.
-    retry(|| Errno::result(unsafe { libc::tcsetattr(fd.as_raw_fd(), libc::TCSANOW, &raw) }))?;
+    let call = || Errno::result(unsafe { libc::tcsetattr(fd.as_raw_fd(), libc::TCSANOW, &raw) });
+    named("tcsetattr", call)?;
     if special {
         IOSSIOSPEED.call(fd, output as speed_t)?;
     }

@@ -14,7 +14,7 @@ use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
 
 use crate::backend::unix::sys::Kind;
-use crate::backend::unix::sys::errno::retry;
+use crate::backend::unix::sys::errno::{self, retry};
 use crate::backend::unix::sys::ioctl::requests;
 use crate::backend::unix::sys::rules::{Major, linux_major};
 
@@ -52,7 +52,7 @@ pub(crate) fn hung_up(fd: BorrowedFd<'_>) -> bool {
 
 /// Closing a master makes every ioctl on its slave fail, and this one does the least work.
 pub(crate) fn slave_hung_up(fd: BorrowedFd<'_>) -> bool {
-    TIOCGEXCL.get(fd).is_err_and(|error| error.raw_os_error() == Some(EIO))
+    TIOCGEXCL.get(fd).is_err_and(|error| errno::number(&error) == Some(EIO))
 }
 
 /// Waits for a hang-up, and leaves read and write readiness alone.

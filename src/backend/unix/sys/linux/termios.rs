@@ -38,12 +38,12 @@ struct Raw {
 }
 
 requests! {
-    GET: Raw = if POWERPC {
+    TCGETS2: Raw = if POWERPC {
         nix::request_code_read!(b't', 19, size_of::<Raw>())
     } else {
         nix::request_code_read!(b'T', 0x2a, size_of::<Raw>())
     };
-    SET: Raw = if POWERPC {
+    TCSETS2: Raw = if POWERPC {
         nix::request_code_write!(b't', 20, size_of::<Raw>())
     } else {
         nix::request_code_write!(b'T', 0x2b, size_of::<Raw>())
@@ -53,7 +53,7 @@ requests! {
 const _: () = assert!(size_of::<Raw>() == if MIPS { 48 } else { 44 });
 
 pub(crate) fn termios(fd: BorrowedFd<'_>) -> io::Result<Termios> {
-    let raw = GET.get(fd)?;
+    let raw = TCGETS2.get(fd)?;
     let (output_speed, input_speed) = CODES.decode(raw.cflag, raw.ospeed, raw.ispeed);
     let mut control_chars = [0; 32];
     control_chars[..NCCS].copy_from_slice(&raw.chars[FIRST..][..NCCS]);
@@ -75,7 +75,7 @@ pub(crate) fn set_termios(fd: BorrowedFd<'_>, termios: &Termios, _: Kind) -> io:
             Error::invalid("control_flags has speed bits; set the speed fields instead").into()
         );
     }
-    let mut raw = GET.get(fd)?;
+    let mut raw = TCGETS2.get(fd)?;
     raw.iflag = termios.input_flags;
     raw.oflag = termios.output_flags;
     raw.cflag = termios.control_flags | CODES.encode(termios.output_speed, termios.input_speed);
@@ -83,5 +83,5 @@ pub(crate) fn set_termios(fd: BorrowedFd<'_>, termios: &Termios, _: Kind) -> io:
     raw.chars[FIRST..][..NCCS].copy_from_slice(&termios.control_chars[..NCCS]);
     raw.ispeed = termios.input_speed;
     raw.ospeed = termios.output_speed;
-    SET.call(fd, raw).map(drop)
+    TCSETS2.call(fd, raw).map(drop)
 }
