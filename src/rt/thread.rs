@@ -7,7 +7,7 @@ use std::{io, thread};
 
 /// Starts a thread that nothing will join.
 pub(crate) fn spawn(work: impl FnOnce() + Send + 'static) -> io::Result<()> {
-    match thread::Builder::new().name("stopbit".into()).spawn(work) {
+    match super::sync::thread::Builder::new().name("stopbit".into()).spawn(work) {
         Ok(_) => Ok(()),
         // The errno is EAGAIN, and callers take `WouldBlock` to mean that the port is not ready.
         Err(error) => Err(crate::Error::from_io(error)

@@ -8,8 +8,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 use std::pin::Pin;
-use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Condvar, Mutex, PoisonError, mpsc};
+use std::sync::{Arc, Weak, mpsc};
 use std::task::{Context, Poll};
 use std::time::Duration;
 use std::{fmt, io, mem};
@@ -17,47 +16,74 @@ use std::{fmt, io, mem};
 use tokio::sync::oneshot;
 
 use super::process::PerProcess;
-use super::sync::lock;
+use super::sync::{Condvar, Mutex, lock, thread_local, wait_timeout};
 use super::thread::spawn;
 
 type Job = Box<dyn FnOnce() + Send>;
 
-/// How long a thread stays for the next call.
-const MOMENT: Duration = Duration::from_millis(200);
+/// How long a thread with nothing to do waits for another call before it ends.
+const KEEP_ALIVE: Duration = Duration::from_millis(200);
 
-/// The queues that have a thread.
-static QUEUES: PerProcess<Mutex<BTreeMap<Worker, Queue>>> = PerProcess::new();
+/// A path, and whether the worker is the second one for that path. See [`Worker::aside`].
+type Name = (Arc<Path>, bool);
+
+/// The workers that are shared by name. Each lasts while it has a handle or a thread.
+static NAMED: PerProcess<Mutex<BTreeMap<Name, Weak<JobQueue>>>> = PerProcess::new();
 
 thread_local! {
-    static ON_WORKER: Cell<bool> = const { Cell::new(false) };
+    #[allow(clippy::missing_const_for_thread_local, reason = "loom's macro has no const form")]
+    static ON_WORKER: Cell<bool> = Cell::new(false);
 }
 
-struct Queue {
-    jobs: VecDeque<(usize, Job)>,
-    /// Wakes the thread, and tells it whether the queue is still its own.
-    bell: Arc<Condvar>,
+/// A handle to a queue whose calls run one at a time and in order.
+///
+/// The default is a new queue that nothing else shares.
+#[derive(Clone, Default)]
+pub(crate) struct Worker(Arc<JobQueue>);
+
+#[derive(Default)]
+struct JobQueue {
+    path: Option<Arc<Path>>,
+    jobs: Mutex<Jobs>,
+    /// Wakes the idle thread when it has a job, or has been replaced.
+    changed: Condvar,
+}
+
+#[derive(Default)]
+struct Jobs {
+    waiting: VecDeque<(u64, Job)>,
+    /// The last id that was given to a job or a thread.
+    last_id: u64,
+    /// The id of the thread that serves the queue. A thread that finds another id here ends.
+    thread: Option<u64>,
+    /// Whether that thread is waiting for a job.
     idle: bool,
-    /// Whether the thread is to stay after the last job.
-    stay: bool,
-}
-
-/// The name of a queue, whose calls run one at a time and in order.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Worker {
-    path: Arc<Path>,
-    aside: bool,
+    /// Whether it is to wait for another job after the last one.
+    keep_alive: bool,
 }
 
 impl Worker {
     /// The worker for everything done to `path`, so that an open comes after an earlier close.
     pub(crate) fn for_path(path: &Path) -> Self {
-        Self { path: path.into(), aside: false }
+        Self::named((path.into(), false))
     }
 
-    /// A second worker, for calls that may never return and must not hold up the others.
+    /// A second worker for this one's path, for calls that may never return and so must not hold
+    /// up the others.
     #[cfg_attr(not(unix), allow(dead_code))]
     pub(crate) fn aside(&self) -> Self {
-        Self { aside: true, ..self.clone() }
+        self.0.path.clone().map_or_else(Self::default, |path| Self::named((path, true)))
+    }
+
+    fn named(name: Name) -> Self {
+        let mut named = lock(NAMED.get());
+        if let Some(queue) = named.get(&name).and_then(Weak::upgrade) {
+            return Self(queue);
+        }
+        named.retain(|_, queue| queue.strong_count() > 0);
+        let queue = Arc::new(JobQueue { path: Some(name.0.clone()), ..JobQueue::default() });
+        named.insert(name, Arc::downgrade(&queue));
+        Self(queue)
     }
 
     /// Queues `call`. Dropping the reply withdraws it, unless it has started.
@@ -82,11 +108,11 @@ impl Worker {
     fn withdrawable<T: Send + 'static>(
         &self,
         call: impl FnOnce() -> io::Result<T> + Send + 'static,
-        reuse: bool,
+        reuse_thread: bool,
     ) -> Reply<T> {
         let (job, result) = job(call);
-        match self.push(job, reuse) {
-            Ok(ticket) => Reply(Answer::Awaited(result, Some((self.clone(), ticket)))),
+        match self.0.push(job, reuse_thread) {
+            Ok(id) => Reply(Answer::Awaited(result, Some((self.clone(), id)))),
             Err((error, _)) => Reply::ready(Err(error)),
         }
     }
@@ -100,63 +126,59 @@ impl Worker {
         call: impl FnOnce() -> io::Result<T> + Send + 'static,
     ) -> Reply<T> {
         let (job, result) = job(call);
-        if ON_WORKER.get() {
+        if ON_WORKER.with(Cell::get) {
             job();
-        } else if let Err((_, job)) = self.push(job, true) {
+        } else if let Err((_, job)) = self.0.push(job, true) {
             job();
         }
         Reply(Answer::Awaited(result, None))
     }
+}
 
-    fn push(&self, mut job: Job, reuse: bool) -> Result<usize, (io::Error, Job)> {
-        static TICKETS: AtomicUsize = AtomicUsize::new(0);
-        let mut queues = lock(QUEUES.get());
-        if queues.get(self).is_none_or(|queue| queue.idle && !reuse) {
-            let (worker, bell) = (self.clone(), Arc::new(Condvar::new()));
-            let queue =
-                Queue { jobs: VecDeque::new(), bell: bell.clone(), idle: false, stay: false };
-            if let Err(error) = spawn(move || worker.serve(&bell)) {
+impl JobQueue {
+    /// Returns the job's id, or gives the job back if it needs a thread and none can be started.
+    fn push(self: &Arc<Self>, mut job: Job, reuse_thread: bool) -> Result<u64, (io::Error, Job)> {
+        let mut jobs = lock(&self.jobs);
+        jobs.last_id += 1;
+        let id = jobs.last_id;
+        if jobs.thread.is_none() || (jobs.idle && !reuse_thread) {
+            let queue = self.clone();
+            if let Err(error) = spawn(move || queue.serve(id)) {
                 return Err((error, job));
             }
-            queues.insert(self.clone(), queue).inspect(|replaced| replaced.bell.notify_one());
-        } else if !reuse {
+            jobs.thread = Some(id);
+        } else if !reuse_thread {
             job = on_a_new_thread(job)?;
         }
-        let ticket = TICKETS.fetch_add(1, Ordering::Relaxed);
-        if let Some(queue) = queues.get_mut(self) {
-            queue.jobs.push_back((ticket, job));
-            queue.stay = reuse;
-            if mem::take(&mut queue.idle) {
-                queue.bell.notify_one();
-            }
+        jobs.waiting.push_back((id, job));
+        jobs.keep_alive = reuse_thread;
+        if mem::take(&mut jobs.idle) {
+            self.changed.notify_all();
         }
-        Ok(ticket)
+        Ok(id)
     }
 
-    fn withdraw(&self, ticket: usize) -> Option<Job> {
-        let mut queues = lock(QUEUES.get());
-        let jobs = &mut queues.get_mut(self)?.jobs;
-        let place = jobs.iter().position(|(other, _)| *other == ticket)?;
-        Some(jobs.remove(place)?.1)
+    fn withdraw(&self, id: u64) -> Option<Job> {
+        let waiting = &mut lock(&self.jobs).waiting;
+        let place = waiting.iter().position(|(other, _)| *other == id)?;
+        Some(waiting.remove(place)?.1)
     }
 
-    fn serve(&self, bell: &Arc<Condvar>) {
-        ON_WORKER.set(true);
-        let all = QUEUES.get();
-        let mut queues = lock(all);
-        while let Some(queue) = queues.get_mut(self).filter(|queue| Arc::ptr_eq(&queue.bell, bell))
-        {
-            if let Some((_, job)) = queue.jobs.pop_front() {
-                drop(queues);
+    /// Runs jobs for as long as there are any, and `thread` is the queue's thread.
+    fn serve(&self, thread: u64) {
+        ON_WORKER.with(|on_worker| on_worker.set(true));
+        let mut jobs = lock(&self.jobs);
+        while jobs.thread == Some(thread) {
+            if let Some((_, job)) = jobs.waiting.pop_front() {
+                drop(jobs);
                 // A panicking tracing subscriber must not strand the jobs behind this one.
                 let _ = catch_unwind(AssertUnwindSafe(job));
-                queues = lock(all);
-            } else if mem::take(&mut queue.stay) {
-                queue.idle = true;
-                queues =
-                    bell.wait_timeout(queues, MOMENT).unwrap_or_else(PoisonError::into_inner).0;
+                jobs = lock(&self.jobs);
+            } else if mem::take(&mut jobs.keep_alive) {
+                jobs.idle = true;
+                jobs = wait_timeout(&self.changed, &self.jobs, jobs, KEEP_ALIVE);
             } else {
-                queues.remove(self);
+                (jobs.thread, jobs.idle) = (None, false);
             }
         }
     }
@@ -172,10 +194,10 @@ fn job<T: Send + 'static>(
 /// A job that hands `job` to a thread that is started now, and waits until that has run it.
 /// Dropping it ends the thread.
 fn on_a_new_thread(job: Job) -> Result<Job, (io::Error, Job)> {
-    let (hand_over, turn) = mpsc::channel::<(Job, mpsc::Sender<()>)>();
+    let (hand_over, handed_over) = mpsc::channel::<(Job, mpsc::Sender<()>)>();
     let started = spawn(move || {
-        ON_WORKER.set(true);
-        if let Ok((job, _running)) = turn.recv() {
+        ON_WORKER.with(|on_worker| on_worker.set(true));
+        if let Ok((job, _running)) = handed_over.recv() {
             job();
         }
     });
@@ -194,8 +216,8 @@ pub(crate) struct Reply<T>(Answer<T>);
 
 enum Answer<T> {
     Here(Option<io::Result<T>>),
-    /// With the call's place in its queue, if it may be withdrawn.
-    Awaited(oneshot::Receiver<io::Result<T>>, Option<(Worker, usize)>),
+    /// With the call's worker and id, if it may be withdrawn.
+    Awaited(oneshot::Receiver<io::Result<T>>, Option<(Worker, u64)>),
 }
 
 impl<T> Reply<T> {
@@ -225,9 +247,9 @@ impl<T> Future for Reply<T> {
 
 impl<T> Drop for Reply<T> {
     fn drop(&mut self) {
-        if let Answer::Awaited(_, Some((worker, ticket))) = &self.0 {
+        if let Answer::Awaited(_, Some((worker, id))) = &self.0 {
             // Dropped outside the lock, since what the job holds may queue more work as it goes.
-            drop(worker.withdraw(*ticket));
+            drop(worker.0.withdraw(*id));
         }
     }
 }
@@ -238,7 +260,7 @@ impl<T> fmt::Debug for Reply<T> {
     }
 }
 
-#[cfg(test)]
+#[cfg(all(test, not(stopbit_loom)))]
 mod tests {
     use std::thread;
 
@@ -282,5 +304,44 @@ mod tests {
         last.await.unwrap();
         assert_eq!(Vec::from_iter(logged.try_iter()), ["first", "fresh", "last"]);
         assert_ne!(first.await.unwrap(), fresh.await.unwrap());
+    }
+}
+
+#[cfg(all(test, stopbit_loom))]
+mod models {
+    use loom::future::block_on;
+
+    use super::*;
+
+    /// Returns a call that adds `number` to `log`, twice, so that calls which overlap would show.
+    fn note(log: &Arc<Mutex<Vec<u8>>>, number: u8) -> impl FnOnce() -> io::Result<()> + use<> {
+        let log = log.clone();
+        move || {
+            lock(&log).push(number);
+            lock(&log).push(number);
+            Ok(())
+        }
+    }
+
+    #[test]
+    fn a_call_that_comes_as_the_thread_ends_is_run_in_order() {
+        loom::model(|| {
+            let (worker, log) = (Worker::default(), Arc::default());
+            let (first, second) = (worker.call(note(&log, 1)), worker.call(note(&log, 2)));
+            block_on(second).unwrap();
+            block_on(first).unwrap();
+            assert_eq!(*lock(&log), [1, 1, 2, 2]);
+        });
+    }
+
+    #[test]
+    fn a_dropped_call_runs_whole_or_not_at_all_and_a_clean_up_always() {
+        loom::model(|| {
+            let (worker, log) = (Worker::default(), Arc::default());
+            drop(worker.call(note(&log, 1)));
+            drop(worker.clean_up(note(&log, 2)));
+            block_on(worker.call(|| Ok(()))).unwrap();
+            assert!(matches!(lock(&log)[..], [2, 2] | [1, 1, 2, 2]));
+        });
     }
 }
