@@ -1,5 +1,7 @@
 //! Threads and locks. Nothing here knows what a serial port is.
 
+#[cfg(any(feature = "blocking", feature = "net"))]
+mod background;
 mod process;
 pub(crate) mod sync;
 mod thread;
@@ -7,6 +9,8 @@ mod worker;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+#[cfg(any(feature = "blocking", feature = "net"))]
+pub(crate) use self::background::Background;
 pub(crate) use self::process::PerProcess;
 pub(crate) use self::thread::{block_on, spawn};
 pub(crate) use self::worker::{Reply, Worker};

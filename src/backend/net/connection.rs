@@ -10,7 +10,6 @@ use socket2::SockRef;
 use tokio::net::TcpStream;
 use tracing::instrument::WithSubscriber;
 
-use super::home::Home;
 use super::inbox::Inbox;
 use super::remote::Remote;
 use super::telnet::Command;
@@ -18,6 +17,7 @@ use super::url::Protocol;
 use super::{pump, sys};
 use crate::Settings;
 use crate::backend::{Common, LineTime, Options, Output, Stop, Wait, hung_up};
+use crate::rt::Background;
 use crate::rt::lock;
 
 /// With this much unread, an RFC 2217 server is asked to pause, until half of it has been read.
@@ -102,9 +102,9 @@ impl Connection {
         stream: std::net::TcpStream,
         options: &Options,
     ) -> io::Result<Arc<Self>> {
-        let home = Home::get()?;
+        let background = Background::get()?;
         let stream = {
-            let _inside = home.runtime.enter();
+            let _inside = background.runtime.enter();
             TcpStream::from_std(stream)?
         };
         let settings = Settings { hang_up_on_close: Some(false), ..Settings::default() };
@@ -133,7 +133,9 @@ impl Connection {
             state: Mutex::new(state),
             news: Condvar::new(),
         });
-        home.runtime.spawn(pump::run(connection.clone(), home.clone()).with_current_subscriber());
+        background
+            .runtime
+            .spawn(pump::run(connection.clone(), background.clone()).with_current_subscriber());
         Ok(connection)
     }
 

@@ -8,7 +8,6 @@ mod connection;
 mod controls;
 mod exchange;
 pub(crate) mod fields;
-mod home;
 mod inbox;
 mod opening;
 mod port;

@@ -13,10 +13,10 @@ use tokio::io::Interest;
 use tokio::time::sleep;
 
 use super::connection::{Connection, Phase, State, describe};
-use super::home::Home;
 use super::sys;
 use super::telnet::{Excess, Item, Topic};
 use crate::backend::Output;
+use crate::rt::Background;
 
 pub(super) const VANISHED: &str = "the server has stopped answering";
 const CLOSED: &str = "the server closed the connection";
@@ -44,7 +44,7 @@ enum Window {
     },
 }
 
-pub(super) async fn run(connection: Arc<Connection>, _home: Arc<Home>) {
+pub(super) async fn run(connection: Arc<Connection>, _home: Arc<Background>) {
     let mut pump = Pump { timeout: connection.timeout, window: Window::Open, progress: None };
     let mut timer = pin!(sleep(Duration::ZERO));
     poll_fn(|cx| {
