@@ -2,8 +2,14 @@
 
 #[cfg(any(feature = "blocking", feature = "net"))]
 mod background;
+#[cfg(any(windows, feature = "net"))]
+#[allow(dead_code)]
+mod exit;
 mod process;
 pub(crate) mod sync;
+#[cfg(any(windows, feature = "net"))]
+#[allow(unsafe_code)]
+mod sys;
 mod thread;
 mod worker;
 
@@ -11,6 +17,9 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 #[cfg(any(feature = "blocking", feature = "net"))]
 pub(crate) use self::background::Background;
+#[cfg(any(windows, feature = "net"))]
+#[allow(unused_imports)]
+pub(crate) use self::exit::at_exit;
 pub(crate) use self::process::PerProcess;
 pub(crate) use self::thread::{block_on, spawn};
 pub(crate) use self::worker::{Reply, Worker};

@@ -5,7 +5,6 @@
 mod completion;
 #[cfg(feature = "discovery")]
 pub(super) mod devices;
-mod exit;
 mod flights;
 mod handle;
 mod open;

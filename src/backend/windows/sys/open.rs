@@ -7,9 +7,8 @@ use std::sync::{Arc, Mutex};
 use super::super::com::Com;
 use super::super::ports::Ports;
 use super::completion::CompletionPort;
-use super::exit;
 use crate::backend::{Opened, Options};
-use crate::rt::lock;
+use crate::rt::{at_exit, lock};
 
 /// Started with the first port, and never stopped.
 static PORTS: Mutex<Option<Arc<Ports>>> = Mutex::new(None);
@@ -23,13 +22,13 @@ fn ports() -> io::Result<Arc<Ports>> {
         Some(ports) => ports.clone(),
         none => {
             let ports = Ports::new(Arc::new(CompletionPort::new()?))?;
-            exit::at_exit(drain_at_exit);
+            at_exit(drain_at_exit);
             none.insert(ports).clone()
         }
     })
 }
 
-extern "C" fn drain_at_exit() {
+fn drain_at_exit() {
     let ports = lock(&PORTS).clone();
     ports.inspect(|ports| ports.drain_at_exit());
 }
