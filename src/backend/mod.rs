@@ -1,26 +1,10 @@
-//! What is at the other end of a port, and the contract that each kind keeps.
-//!
-//! The port owns what is the same everywhere: the order of control calls, cancellation, holding
-//! writes back, waking several tasks, the bound on `close`, timed reads, error context and tracing.
-//! A back end owns what differs, and answers with facts.
-//!
-//! # Contract
-//!
-//! - **Opening** is a function of the back end's own, which [`open`] picks. It locks first, then
-//!   applies the [`Options`]. If it fails or is dropped, nothing is left open, locked or changed.
-//! - **Moving bytes and asking** never blocks, and a read or write allocates nothing.
-//! - **Controls** are plain functions. One that [may block](Backend::may_block) runs on the
-//!   back end's [`Worker`], and must end by itself; the others run in place. They are started in
-//!   order, and a write that follows one in the program follows its return. The port has drained
-//!   the output already where a control needs that.
-//! - **Settings** are read back unless [`Common::verify`] is off. What is not in force is undone,
-//!   and refused in the words of [`Settings::check_taken`].
-//! - **A hang-up** is told with [`Common::set_gone`], and every [`Wait`] is then woken. Reads give
-//!   what was received and then [`hung_up`]. The port refuses all else from then on.
-//! - **Errors** have their kind and reason. The port adds the path and the operation.
+//! What is at the other end of a port: the contract in [`contract`], and the choice of a back end.
 
 mod clock;
+mod common;
+mod contract;
 mod line_time;
+mod location;
 #[cfg(feature = "net")]
 pub(crate) mod net;
 mod opened;
@@ -32,18 +16,17 @@ pub(crate) mod unix;
 #[cfg(any(windows, test))]
 mod windows;
 
-use std::any::Any;
-use std::io::{self, ErrorKind, IoSlice};
+use std::io;
 use std::path::Path;
-use std::sync::Arc;
-use std::task::{Context, Poll};
-use std::time::{Duration, Instant};
-
-use bytes::BufMut;
 
 pub(crate) use self::clock::{Timer, TokioTimer};
+pub(crate) use self::common::{Common, hung_up};
+pub(crate) use self::contract::{Backend, Control, Flow, Output, Stop, Wait, lacks};
 pub(crate) use self::line_time::LineTime;
-pub(crate) use self::opened::{Common, Opened, first_bytes, hung_up, scatter};
+#[cfg(unix)]
+use self::location::check_local;
+use self::location::is_on_the_network;
+pub(crate) use self::opened::{Opened, first_bytes, scatter};
 pub(crate) use self::options::Options;
 /// The system's own ports, which each of these lists under the same names:
 ///
@@ -55,8 +38,6 @@ pub(crate) use self::options::Options;
 pub(crate) use self::unix::listing;
 #[cfg(all(windows, feature = "discovery"))]
 pub(crate) use self::windows::listing;
-use crate::rt::{Reply, Worker};
-use crate::{Action, Counters, Error, Event, ModemLines, Queue, Rs485, Settings};
 
 /// Opens `path` with the back end that it names.
 pub(crate) async fn open(path: &Path, options: Options) -> io::Result<Opened> {
@@ -70,221 +51,14 @@ pub(crate) async fn open(path: &Path, options: Options) -> io::Result<Opened> {
             #[cfg(feature = "net")]
             return net::open(path, options).await;
             #[cfg(not(feature = "net"))]
-            return Err(Error::unsupported("a URL needs stopbit's feature `net`").into());
+            return Err(crate::Error::unsupported("a URL needs stopbit's feature `net`").into());
         }
         #[cfg(unix)]
         return unix::open(path, options).await;
         #[cfg(windows)]
         return windows::open(path, options).await;
         #[cfg(not(any(unix, windows)))]
-        Err(Error::unsupported("this system has no serial ports").into())
+        Err(crate::Error::unsupported("this system has no serial ports").into())
     };
     Opened::announce(path, opening.await)
-}
-
-/// Refuses a path that names a back end other than the system's own.
-#[cfg(unix)]
-fn check_local(path: &Path) -> Result<(), Error> {
-    let elsewhere = is_on_the_network(path);
-    #[cfg(feature = "sim")]
-    let elsewhere = elsewhere || sim::is_simulated(path);
-    match elsewhere {
-        true => Err(Error::unsupported("it is not a terminal, so only a SerialPort can open it")),
-        false => Ok(()),
-    }
-}
-
-fn is_on_the_network(path: &Path) -> bool {
-    let scheme = path.to_str().and_then(|path| path.split_once("://")).unwrap_or_default().0;
-    ["rfc2217", "tcp", "socket"].iter().any(|ours| ours.eq_ignore_ascii_case(scheme))
-}
-
-/// One open device. The contract is at the top of this file.
-pub(crate) trait Backend: Send + Sync + 'static {
-    fn common(&self) -> &Common;
-
-    /// Itself, for the methods of `SerialPort` that only its own system can mean.
-    fn as_any(&self) -> &dyn Any;
-
-    #[cfg(unix)]
-    fn into_terminal(self: Arc<Self>) -> Option<Arc<unix::Device>> {
-        None
-    }
-
-    /// Ready when `wait` is over, or may be. Only the last waker of each `Wait` need be kept.
-    ///
-    /// After a read or write has been stopped, it is pending until another is worth trying.
-    fn poll(&self, cx: &mut Context<'_>, wait: Wait) -> Poll<io::Result<()>>;
-
-    /// Blocks until a read is worth trying again after [`Stop::Empty`], or `limit` has passed.
-    ///
-    /// A short cut for threads that have no runtime. Returns `false`, at once, if there is none.
-    #[cfg(feature = "blocking")]
-    fn block_for_input(&self, _limit: Option<Duration>) -> bool {
-        false
-    }
-
-    /// Gives the next event. `buf` has room, and only `Event::Data` puts anything in it.
-    fn read(&self, buf: &mut dyn BufMut) -> Result<Event, Stop>;
-
-    /// Queues at least one byte. The first buffer is not empty.
-    fn write(&self, bufs: &[IoSlice<'_>]) -> Result<usize, Stop>;
-
-    fn settings(&self) -> io::Result<Settings>;
-
-    /// The bytes that reads can still give, after a hang-up too.
-    fn input_queued(&self) -> io::Result<usize>;
-
-    /// The bytes that wait to be sent, less those in a chip. `close` allows for their time.
-    fn output_queued(&self) -> io::Result<usize>;
-
-    /// Whether the last stop bit has left, and if not, how to learn when it has.
-    fn output(self: Arc<Self>) -> io::Result<Output>;
-
-    /// The bytes written since the output was last known to be all sent. It outlasts a hang-up.
-    fn unconfirmed(&self) -> usize;
-
-    /// The clock that gaps, breaks, drains and `close` follow.
-    fn now(&self) -> Instant {
-        tokio::time::Instant::now().into_std()
-    }
-
-    /// A timer on that clock.
-    fn timer(&self) -> Box<dyn Timer> {
-        Box::<TokioTimer>::default()
-    }
-
-    /// Whether controls of this sort need a thread.
-    fn may_block(&self, control: Control) -> bool;
-
-    /// Where they then run. Opening and releasing use it too, so that a reopen comes after a close.
-    fn worker(&self) -> Worker {
-        Worker::for_path(self.common().path())
-    }
-
-    /// Applies `settings`, which are possible, at once.
-    fn configure(&self, settings: &Settings) -> io::Result<()>;
-
-    /// Changes the speed and nothing else.
-    fn set_baud_rate(&self, baud_rate: u32) -> io::Result<()> {
-        self.configure(&Settings { baud_rate, ..self.settings()? })
-    }
-
-    fn discard(&self, queue: Queue) -> io::Result<()>;
-
-    fn flow(self: Arc<Self>, action: Action) -> io::Result<Flow>;
-
-    fn set_break(&self, on: bool) -> io::Result<()>;
-
-    fn modem_lines(&self) -> io::Result<ModemLines>;
-
-    /// Changes the lines that are `Some`, in one step.
-    fn set_modem_lines(&self, dtr: Option<bool>, rts: Option<bool>) -> io::Result<()>;
-
-    /// Lowers DTR and RTS, and reports a speed of 0, until a speed is configured.
-    fn hang_up(&self) -> io::Result<()>;
-
-    fn counters(&self) -> io::Result<Counters> {
-        Err(lacks("counters"))
-    }
-
-    fn low_latency(&self) -> io::Result<bool> {
-        Err(lacks("low-latency mode"))
-    }
-
-    fn set_low_latency(&self, _on: bool) -> io::Result<()> {
-        Err(lacks("low-latency mode"))
-    }
-
-    fn rs485(&self) -> io::Result<Rs485> {
-        Err(lacks("RS-485 mode"))
-    }
-
-    fn set_rs485(&self, _mode: &Rs485) -> io::Result<()> {
-        Err(lacks("RS-485 mode"))
-    }
-
-    /// Lets go, without blocking and with or without a runtime. It is called once.
-    ///
-    /// A reopen straight afterwards succeeds. A break or a suspension ends. Queued output goes on
-    /// being sent, unless `discard`. The reply comes when the device is closed, or has been left
-    /// to finish sending.
-    fn release(self: Arc<Self>, discard: bool) -> Reply<()>;
-
-    /// Whether a slow release may be a device still sending what it reported as sent.
-    fn may_send_in_release(&self) -> bool {
-        false
-    }
-
-    /// Gives an error of the system its meaning for a serial port.
-    fn explain(&self, error: Error) -> Error {
-        error
-    }
-}
-
-/// What a port waits for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Wait {
-    /// Input to read.
-    Read,
-    /// Room to write.
-    Write,
-    /// The end of [`Output::Waiting`]. Ready whenever `output` would give another answer.
-    Output,
-    /// A hang-up. Unlike the others, it is never ready without cause.
-    HangUp,
-}
-
-/// Why no byte moved.
-#[derive(Debug)]
-pub(crate) enum Stop {
-    /// There is no input, or no room.
-    Empty,
-    /// The device cannot be asked just now, so this does not prove the line silent.
-    Held,
-    Failed(io::Error),
-}
-
-impl From<io::Error> for Stop {
-    fn from(error: io::Error) -> Self {
-        if error.kind() == ErrorKind::WouldBlock { Self::Empty } else { Self::Failed(error) }
-    }
-}
-
-/// How far the output has got.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(not(unix), allow(dead_code))]
-pub(crate) enum Output {
-    /// The last stop bit has left, as far as that can be known or worked out.
-    Sent,
-    /// This many bytes are queued, 0 if only a chip is busy. Nothing will tell when they have gone.
-    Queued(usize),
-    /// The rest needs this long on the line.
-    Left(Duration),
-    /// [`Wait::Output`] will tell when to ask again.
-    Waiting,
-}
-
-/// The sorts of control, as far as their cost differs.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Control {
-    ReadLines,
-    SetLines,
-    Other,
-}
-
-/// What remains of an act of flow control.
-#[derive(Debug)]
-pub(crate) enum Flow {
-    Done,
-    /// The port is to write this START or STOP, when there is room.
-    Write(u8),
-    /// It is done when this comes.
-    #[cfg_attr(not(unix), allow(dead_code))]
-    Later(Reply<()>),
-}
-
-/// The refusal of something that this kind of port does not have.
-pub(crate) fn lacks(what: &str) -> io::Error {
-    Error::unsupported(format!("this kind of port has no {what}")).into()
 }

@@ -9,7 +9,7 @@ use std::time::Instant;
 use bytes::BufMut;
 
 use super::Device;
-use crate::backend::opened::HUNG_UP;
+use crate::backend::common::HUNG_UP;
 use crate::backend::unix::sys::{self, Fault, Kind};
 use crate::backend::{Backend, Common, Control, Flow, Output, Stop, Timer, Wait};
 use crate::rt::Reply;
