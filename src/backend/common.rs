@@ -2,7 +2,7 @@
 
 use std::io::{self, ErrorKind};
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::Duration;
 
 use super::options::Options;
@@ -26,6 +26,9 @@ pub(crate) struct Common {
     pub(crate) eof_on_hang_up: AtomicBool,
     pub(super) trace_payloads: bool,
     gone: AtomicBool,
+    /// The bytes that have been written, and how many of them a drain has seen leave.
+    written: AtomicU64,
+    confirmed: AtomicU64,
 }
 
 impl Common {
@@ -38,6 +41,8 @@ impl Common {
             eof_on_hang_up: options.eof_on_hang_up.into(),
             trace_payloads: options.trace_payloads,
             gone: false.into(),
+            written: 0.into(),
+            confirmed: 0.into(),
         }
     }
 
@@ -57,6 +62,25 @@ impl Common {
     #[inline]
     pub(crate) fn check_present(&self) -> io::Result<()> {
         if self.is_gone() { Err(hung_up()) } else { Ok(()) }
+    }
+
+    pub(super) fn count_written(&self, bytes: usize) {
+        self.written.fetch_add(bytes as u64, Ordering::AcqRel);
+    }
+
+    pub(crate) fn written(&self) -> u64 {
+        self.written.load(Ordering::Acquire)
+    }
+
+    /// Notes that the first `count` bytes have left.
+    pub(crate) fn confirm(&self, count: u64) {
+        self.confirmed.fetch_max(count, Ordering::AcqRel);
+    }
+
+    /// The bytes that have been written since a drain last ended.
+    pub(crate) fn unconfirmed(&self) -> usize {
+        let confirmed = self.confirmed.load(Ordering::Acquire);
+        usize::try_from(self.written() - confirmed).unwrap_or(usize::MAX)
     }
 
     /// Makes a hang-up final.

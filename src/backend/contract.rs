@@ -19,7 +19,6 @@
 //!   what was received and then [`hung_up`](super::hung_up). The port refuses all else from then on.
 //! - **Errors** have their kind and reason. The port adds the path and the operation.
 
-use std::any::Any;
 use std::io::{self, ErrorKind, IoSlice};
 use std::sync::Arc;
 use std::task::{Context, Poll};
@@ -36,26 +35,10 @@ use crate::{Action, Counters, Error, Event, ModemLines, Queue, Rs485, Settings};
 pub(crate) trait Backend: Send + Sync + 'static {
     fn common(&self) -> &Common;
 
-    /// Itself, for the methods of `SerialPort` that only its own system can mean.
-    fn as_any(&self) -> &dyn Any;
-
-    #[cfg(unix)]
-    fn into_terminal(self: Arc<Self>) -> Option<Arc<super::unix::Device>> {
-        None
-    }
-
     /// Ready when `wait` is over, or may be. Only the last waker of each `Wait` need be kept.
     ///
     /// After a read or write has been stopped, it is pending until another is worth trying.
     fn poll(&self, cx: &mut Context<'_>, wait: Wait) -> Poll<io::Result<()>>;
-
-    /// Blocks until a read is worth trying again after [`Stop::Empty`], or `limit` has passed.
-    ///
-    /// A short cut for threads that have no runtime. Returns `false`, at once, if there is none.
-    #[cfg(feature = "blocking")]
-    fn block_for_input(&self, _limit: Option<Duration>) -> bool {
-        false
-    }
 
     /// Gives the next event. `buf` has room, and only `Event::Data` puts anything in it.
     fn read(&self, buf: &mut dyn BufMut) -> Result<Event, Stop>;
@@ -71,11 +54,10 @@ pub(crate) trait Backend: Send + Sync + 'static {
     /// The bytes that wait to be sent, less those in a chip. `close` allows for their time.
     fn output_queued(&self) -> io::Result<usize>;
 
-    /// Whether the last stop bit has left, and if not, how to learn when it has.
-    fn output(self: Arc<Self>) -> io::Result<Output>;
-
-    /// The bytes written since the output was last known to be all sent. It outlasts a hang-up.
-    fn unconfirmed(&self) -> usize;
+    /// Whether all but the last `except_last` bytes written have left, and if not, when to ask again.
+    ///
+    /// After a hang-up it gives `Sent` if they are known to have left in time, and otherwise fails.
+    fn output(self: Arc<Self>, except_last: usize) -> io::Result<Output>;
 
     /// The clock that gaps, breaks, drains and `close` follow.
     fn now(&self) -> Instant {
@@ -140,14 +122,8 @@ pub(crate) trait Backend: Send + Sync + 'static {
     /// Lets go, without blocking and with or without a runtime. It is called once.
     ///
     /// A reopen straight afterwards succeeds. A break or a suspension ends. Queued output goes on
-    /// being sent, unless `discard`. The reply comes when the device is closed, or has been left
-    /// to finish sending.
-    fn release(self: Arc<Self>, discard: bool) -> Reply<()>;
-
-    /// Whether a slow release may be a device still sending what it reported as sent.
-    fn may_send_in_release(&self) -> bool {
-        false
-    }
+    /// being sent, unless `discard`.
+    fn release(self: Arc<Self>, discard: bool) -> Release;
 
     /// Gives an error of the system its meaning for a serial port.
     fn explain(&self, error: Error) -> Error {
@@ -166,6 +142,10 @@ pub(crate) enum Wait {
     Output,
     /// A hang-up. Unlike the others, it is never ready without cause.
     HangUp,
+}
+
+impl Wait {
+    pub(crate) const ALL: [Self; 4] = [Self::Read, Self::Write, Self::Output, Self::HangUp];
 }
 
 /// Why no byte moved.
@@ -190,6 +170,8 @@ impl From<io::Error> for Stop {
 pub(crate) enum Output {
     /// The last stop bit has left, as far as that can be known or worked out.
     Sent,
+    /// Nothing will tell when it has, so ask again at this time on the back end's clock.
+    LookAgainAt(Instant),
     /// This many bytes are queued, 0 if only a chip is busy. Nothing will tell when they have gone.
     Queued(usize),
     /// The rest needs this long on the line.
@@ -215,6 +197,20 @@ pub(crate) enum Flow {
     /// It is done when this comes.
     #[cfg_attr(not(unix), allow(dead_code))]
     Later(Reply<()>),
+}
+
+/// A release that has begun.
+pub(crate) struct Release {
+    /// Comes when the device is closed, or has been left to finish sending.
+    pub(crate) closed: Reply<()>,
+    /// Whether a slow close may be a device that is still sending what it reported as sent.
+    pub(crate) may_be_sending: bool,
+}
+
+impl From<Reply<()>> for Release {
+    fn from(closed: Reply<()>) -> Self {
+        Self { closed, may_be_sending: false }
+    }
 }
 
 /// The refusal of something that this kind of port does not have.

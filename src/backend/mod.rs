@@ -9,6 +9,7 @@ mod location;
 pub(crate) mod net;
 mod opened;
 mod options;
+pub(crate) mod parts;
 #[cfg(feature = "sim")]
 pub mod sim;
 #[cfg(unix)]
@@ -21,7 +22,7 @@ use std::path::Path;
 
 pub(crate) use self::clock::{Timer, TokioTimer};
 pub(crate) use self::common::{Common, hung_up};
-pub(crate) use self::contract::{Backend, Control, Flow, Output, Stop, Wait, lacks};
+pub(crate) use self::contract::{Backend, Control, Flow, Output, Release, Stop, Wait, lacks};
 pub(crate) use self::line_time::LineTime;
 #[cfg(unix)]
 use self::location::check_local;
@@ -61,4 +62,17 @@ pub(crate) async fn open(path: &Path, options: Options) -> io::Result<Opened> {
         Err(crate::Error::unsupported("this system has no serial ports").into())
     };
     Opened::announce(path, opening.await)
+}
+
+/// Blocks until a read is worth trying again after [`Stop::Empty`], or `limit` has passed.
+///
+/// This spares a thread with no runtime the wake-up from the background runtime's thread. Only a
+/// Unix terminal can do it. Any other back end returns `false`, at once.
+#[cfg(feature = "blocking")]
+#[cfg_attr(not(unix), allow(unused_variables))]
+pub(crate) fn block_for_input(backend: &Opened, limit: Option<std::time::Duration>) -> bool {
+    #[cfg(unix)]
+    return unix::block_for_input(backend, limit);
+    #[cfg(not(unix))]
+    false
 }

@@ -1,5 +1,6 @@
 //! An open back end, and what is done in the same way around every one.
 
+use std::any::Any;
 use std::io::{self, ErrorKind, IoSlice, IoSliceMut, Read};
 use std::ops::Deref;
 use std::path::Path;
@@ -9,16 +10,30 @@ use std::sync::atomic::Ordering;
 use bytes::BufMut;
 
 use super::common::hung_up;
-use super::contract::{Backend, Stop};
-use crate::rt::Reply;
+use super::contract::{Backend, Release, Stop};
 use crate::{Error, Event, Settings};
 
 /// Owns a back end, and releases it when dropped.
-pub(crate) struct Opened(Option<Arc<dyn Backend>>);
+pub(crate) struct Opened {
+    backend: Option<Arc<dyn Backend>>,
+    /// The same back end. Rust 1.85 cannot turn a `dyn Backend` into a `dyn Any`.
+    any: Option<Arc<dyn Any + Send + Sync>>,
+}
 
 impl Opened {
-    pub(crate) fn new(backend: Arc<dyn Backend>) -> Self {
-        Self(Some(backend))
+    pub(crate) fn new(backend: Arc<impl Backend>) -> Self {
+        Self { backend: Some(backend.clone()), any: Some(backend) }
+    }
+
+    /// The back end, if it is a `T`, for the calls that only one system has.
+    pub(super) fn downcast<T: Backend>(&self) -> Option<&T> {
+        self.any.as_deref()?.downcast_ref()
+    }
+
+    /// Like [`downcast`](Self::downcast), for a call that runs on a worker.
+    #[cfg(unix)]
+    pub(super) fn downcast_arc<T: Backend>(&self) -> Option<Arc<T>> {
+        self.any.clone()?.downcast().ok()
     }
 
     /// Traces an open, or completes its error.
@@ -29,20 +44,21 @@ impl Opened {
     }
 
     /// Releases the back end. Its last reference goes along, so that it is not closed here.
-    pub(crate) fn release(mut self, discard: bool) -> Reply<()> {
+    pub(crate) fn release(mut self, discard: bool) -> Release {
         self.let_go(discard).expect("only a consumed port lacks its back end")
     }
 
-    fn let_go(&mut self, discard: bool) -> Option<Reply<()>> {
-        let backend = self.0.take()?;
+    fn let_go(&mut self, discard: bool) -> Option<Release> {
+        self.any = None;
+        let backend = self.backend.take()?;
         tracing::debug!(path = %backend.common().path().display(), "closing");
         Some(backend.release(discard))
     }
 
     /// Gives up the back end without releasing it.
     #[cfg(unix)]
-    pub(super) fn into_inner(mut self) -> Option<Arc<dyn Backend>> {
-        self.0.take()
+    pub(super) fn forget(mut self) {
+        self.backend = None;
     }
 
     /// Asks a question of a device that is still there, and completes the error.
@@ -115,6 +131,7 @@ impl dyn Backend {
             return Ok(0);
         };
         let count = self.write(&bufs[first..])?;
+        common.count_written(count);
         first_bytes(bufs, count).for_each(|piece| common.trace("wrote", piece.len(), piece));
         Ok(count)
     }
@@ -131,7 +148,7 @@ impl Deref for Opened {
 
     #[inline]
     fn deref(&self) -> &Self::Target {
-        self.0.as_ref().expect("only a consumed port lacks its back end")
+        self.backend.as_ref().expect("only a consumed port lacks its back end")
     }
 }
 

@@ -36,11 +36,12 @@ impl SerialPort {
         let stalled = sent.as_ref().is_err_and(|error| error.kind() == ErrorKind::TimedOut);
 
         // Some adapters report their output sent, and then wait for it as they are closed.
-        let sending = !stalled && self.backend.may_send_in_release();
-        let grace = if sending { self.backend.common().close_grace() } else { Duration::ZERO };
-        let (mut timer, deadline) = (self.backend.timer(), self.after(grace.max(MOMENT)));
-        let path = self.path().to_owned();
-        let closed = match timer.limit(deadline, self.backend.release(stalled)).await {
+        let (mut timer, now) = (self.backend.timer(), self.backend.now());
+        let (path, grace) = (self.path().to_owned(), self.backend.common().close_grace());
+        let release = self.backend.release(stalled);
+        let sending = !stalled && release.may_be_sending;
+        let deadline = later(now, if sending { grace.max(MOMENT) } else { MOMENT });
+        let closed = match timer.limit(deadline, release.closed).await {
             Ok(None) if sending => Err(timed_out(0)),
             closed => closed.map(drop),
         };
@@ -49,17 +50,19 @@ impl SerialPort {
 
     /// The most that may be unsent beyond the queue.
     pub(crate) fn may_be_in_device(&self) -> usize {
-        self.backend.unconfirmed().min(IN_DEVICE)
+        self.backend.common().unconfirmed().min(IN_DEVICE)
     }
 
     /// Drains within the bound.
     async fn see_off(&self) -> io::Result<()> {
-        if self.backend.unconfirmed() == 0 {
+        if self.backend.common().unconfirmed() == 0
+            || std::sync::Arc::clone(&self.backend).output(0)? == crate::backend::Output::Sent
+        {
             return Ok(());
         }
         // The queue may also hold what an earlier port left, which is not ours to count.
         let queued = || self.backend.output_queued().unwrap_or(0);
-        let unsent = || queued().min(self.backend.unconfirmed());
+        let unsent = || queued().min(self.backend.common().unconfirmed());
         let settings = self.backend.settings()?;
         let queue_sent = self.after(settings.time_to_send(queued()));
         let in_device = settings.time_to_send(self.may_be_in_device());

@@ -86,8 +86,13 @@ impl SerialPort {
     fn poll_sent(&self, cx: &mut Context<'_>, flushing: &mut Flushing) -> Poll<io::Result<bool>> {
         loop {
             self.backend.common().check_present()?;
-            let output = Target::clone(&self.backend).output()?;
+            let written = self.backend.common().written();
+            let output = Target::clone(&self.backend).output(0)?;
+            self.backend.common().check_present()?;
             if matches!(output, Output::Sent | Output::Waiting) {
+                if output == Output::Sent {
+                    self.backend.common().confirm(written);
+                }
                 return Poll::Ready(Ok(output == Output::Sent));
             }
             let now = self.backend.now();
@@ -101,6 +106,7 @@ impl SerialPort {
             let next_look = match output {
                 Output::Queued(bytes) => schedule.next_look(bytes, now),
                 Output::Left(time) => now + time.min(LONGEST_PAUSE),
+                Output::LookAgainAt(time) => time,
                 _ => now,
             };
             ready!(timer.poll_until(cx, next_look))?;

@@ -178,7 +178,7 @@ impl SerialPort {
         let blocked = |left: Option<std::time::Duration>| {
             left.is_none_or(|left| !left.is_zero())
                 && !self.backend.common().remove_echo
-                && self.backend.block_for_input(left)
+                && crate::backend::block_for_input(&self.backend, left)
         };
         loop {
             match self.receive(&mut buf) {

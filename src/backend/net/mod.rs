@@ -45,7 +45,7 @@ pub(super) async fn open(path: &Path, options: Options) -> io::Result<Opened> {
     let worker = Worker::for_path(path);
     let stream = worker.call_afresh(move || socket::connect(&url, timeout)).await?;
     let connection = Connection::start(path, protocol, stream, &options)?;
-    let opened = Opened::new(Arc::clone(&connection) as _);
+    let opened = Opened::new(Arc::clone(&connection));
     worker.call(move || connection.set_up(&options)).await?;
     Ok(opened)
 }

@@ -1,6 +1,5 @@
 //! A connection as a back end.
 
-use std::any::Any;
 use std::io::{self, ErrorKind, IoSlice};
 use std::sync::Arc;
 use std::task::{Context, Poll};
@@ -14,17 +13,12 @@ use super::fields;
 use super::pump::{FAREWELL, STANDSTILL};
 use super::telnet::{Topic, purge};
 use super::url::Protocol;
-use crate::backend::{Backend, Common, Control, Flow, Output, Stop, Wait, hung_up};
-use crate::rt::Reply;
+use crate::backend::{Backend, Common, Control, Flow, Output, Release, Stop, Wait, hung_up};
 use crate::{Action, Counters, Error, Event, ModemLines, Queue, Settings};
 
 impl Backend for Connection {
     fn common(&self) -> &Common {
         &self.common
-    }
-
-    fn as_any(&self) -> &dyn Any {
-        self
     }
 
     fn poll(&self, cx: &mut Context<'_>, wait: Wait) -> Poll<io::Result<()>> {
@@ -79,12 +73,8 @@ impl Backend for Connection {
         })
     }
 
-    fn output(self: Arc<Self>) -> io::Result<Output> {
-        self.with(State::output)
-    }
-
-    fn unconfirmed(&self) -> usize {
-        self.with(|state| state.unconfirmed)
+    fn output(self: Arc<Self>, _except_last: usize) -> io::Result<Output> {
+        self.with(|state| if state.unconfirmed == 0 { Ok(Output::Sent) } else { state.output() })
     }
 
     fn may_block(&self, _control: Control) -> bool {
@@ -142,18 +132,20 @@ impl Backend for Connection {
         self.remote(|remote| remote.counters)
     }
 
-    fn release(self: Arc<Self>, discard: bool) -> Reply<()> {
+    fn release(self: Arc<Self>, discard: bool) -> Release {
         self.change(|state| {
             state.phase = Phase::Dropped;
             state.inbox.clear();
         });
-        self.worker().clean_up(move || {
-            let longest = self.change(|state| state.begin_leaving(discard));
-            // Most servers turn a new connection away until they have closed the old one.
-            self.block_until(longest, |state| state.phase == Phase::Left);
-            self.block_until(FAREWELL / 4, |_| false);
-            Ok(())
-        })
+        self.worker()
+            .clean_up(move || {
+                let longest = self.change(|state| state.begin_leaving(discard));
+                // Most servers turn a new connection away until they have closed the old one.
+                self.block_until(longest, |state| state.phase == Phase::Left);
+                self.block_until(FAREWELL / 4, |_| false);
+                Ok(())
+            })
+            .into()
     }
 
     fn explain(&self, error: Error) -> Error {

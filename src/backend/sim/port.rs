@@ -1,6 +1,5 @@
 //! An open end, as a back end.
 
-use std::any::Any;
 use std::io::{self, IoSlice};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
@@ -14,7 +13,7 @@ use super::machine::{NEVER, Ticks, Uart, Want, Wiring};
 use super::network::{Network, State};
 use super::open::{check_rts, taken};
 use crate::backend::{
-    Backend, Common, Control, Flow, Output, Stop, Timer, TokioTimer, Wait, hung_up,
+    Backend, Common, Control, Flow, Output, Release, Stop, Timer, TokioTimer, Wait, hung_up,
 };
 use crate::rt::{Reply, lock};
 use crate::{Action, Counters, Error, Event, ModemLines, Queue, Rs485, Settings};
@@ -99,10 +98,6 @@ impl Backend for Port {
         &self.common
     }
 
-    fn as_any(&self) -> &dyn Any {
-        self
-    }
-
     fn poll(&self, cx: &mut Context<'_>, wait: Wait) -> Poll<io::Result<()>> {
         loop {
             let mut state = self.network.look();
@@ -169,12 +164,10 @@ impl Backend for Port {
         self.ask(Uart::output_queued)
     }
 
-    fn output(self: Arc<Self>) -> io::Result<Output> {
-        self.ask(|uart| if uart.has_sent() { Output::Sent } else { Output::Waiting })
-    }
-
-    fn unconfirmed(&self) -> usize {
-        self.network.look().machine.uart(self.claim.end).unsent(self.claim.session)
+    fn output(self: Arc<Self>, _except_last: usize) -> io::Result<Output> {
+        let output = self.ask(|uart| if uart.has_sent() { Output::Sent } else { Output::Waiting });
+        let unsent = || self.network.look().machine.uart(self.claim.end).unsent(self.claim.session);
+        output.or_else(|gone| if unsent() == 0 { Ok(Output::Sent) } else { Err(gone) })
     }
 
     fn may_block(&self, _: Control) -> bool {
@@ -245,7 +238,7 @@ impl Backend for Port {
         self.change(|uart, _| uart.driver.rs485 = got)
     }
 
-    fn release(self: Arc<Self>, discard: bool) -> Reply<()> {
+    fn release(self: Arc<Self>, discard: bool) -> Release {
         let Claim { end, session, locked, restore } = &self.claim;
         self.network.change(|state| {
             state.ports.retain(|(common, ..)| !Arc::ptr_eq(common, &self.common));
@@ -259,6 +252,6 @@ impl Backend for Port {
                 uart.close(*session, restore.clone(), now);
             });
         });
-        Reply::ready(Ok(()))
+        Reply::ready(Ok(())).into()
     }
 }

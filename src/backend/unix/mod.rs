@@ -24,3 +24,10 @@ pub(super) async fn open(path: &Path, options: Options) -> io::Result<Opened> {
     let lazily = options.seldom_awaited;
     Device::open(path, options, |device| device.join_runtime(lazily)).await
 }
+
+/// See [`super::block_for_input`].
+#[cfg(feature = "blocking")]
+pub(super) fn block_for_input(backend: &Opened, limit: Option<std::time::Duration>) -> bool {
+    Device::of(backend)
+        .is_some_and(|device| device.step_out() && sys::block_for_input(device.fd(), limit))
+}

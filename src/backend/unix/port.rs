@@ -3,7 +3,7 @@
 use std::io;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd, RawFd};
 
-use super::tty::{descriptor, terminal};
+use super::tty::{descriptor, not_a_terminal, terminal};
 use super::{Device, Termios, Tty};
 use crate::{Error, SerialPort, When};
 
@@ -39,7 +39,7 @@ impl SerialPort {
     /// Returns the raw terminal attributes, for what [`Settings`](crate::Settings) does not cover.
     #[doc(alias("tcgetattr", "TCGETS2"))]
     pub fn termios(&self) -> io::Result<Termios> {
-        self.backend().ask("read the attributes", |backend| terminal(backend)?.termios())
+        self.backend().ask("read the attributes", |_| terminal(self.backend())?.termios())
     }
 
     /// Applies raw terminal attributes, with the timing, read-back and errors of
@@ -70,9 +70,9 @@ impl SerialPort {
     /// ```
     #[doc(alias("tcsetattr", "TCSETS2"))]
     pub async fn set_termios(&self, termios: &Termios, when: When) -> io::Result<()> {
-        let termios = termios.clone();
-        self.change("set the attributes", when, move |backend| {
-            terminal(backend)?.set_termios(&termios)
+        let (termios, device) = (termios.clone(), self.backend().downcast_arc::<Device>());
+        self.change("set the attributes", when, move |_| {
+            device.ok_or_else(not_a_terminal)?.set_termios(&termios)
         })
         .await
     }

@@ -5,7 +5,6 @@ use std::io::{self, ErrorKind, IoSlice, IoSliceMut};
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd, RawFd};
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::path::Path;
-use std::sync::Arc;
 
 use mio::event::Source;
 use mio::{Interest, Registry, Token};
@@ -52,8 +51,12 @@ impl UnwindSafe for Tty {}
 impl RefUnwindSafe for Tty {}
 
 /// The terminal that `backend` is.
-pub(super) fn terminal(backend: &Arc<dyn Backend>) -> io::Result<&Device> {
-    Device::of(backend).ok_or_else(|| Error::unsupported("the port is not a terminal").into())
+pub(super) fn terminal(backend: &Opened) -> io::Result<&Device> {
+    Device::of(backend).ok_or_else(not_a_terminal)
+}
+
+pub(super) fn not_a_terminal() -> io::Error {
+    Error::unsupported("the port is not a terminal").into()
 }
 
 pub(super) fn descriptor(backend: &Opened) -> BorrowedFd<'_> {
@@ -131,7 +134,7 @@ impl Tty {
         operation: &'static str,
         call: impl FnOnce(&Device) -> io::Result<T>,
     ) -> io::Result<T> {
-        self.0.ask(operation, |backend| call(terminal(backend)?))
+        self.0.ask(operation, |_| call(terminal(&self.0)?))
     }
 
     /// Makes a read or write, and gives what non-blocking callers expect.
@@ -265,9 +268,9 @@ impl TryFrom<Tty> for OwnedFd {
 
     fn try_from(tty: Tty) -> io::Result<Self> {
         let path = tty.path().to_owned();
-        let fd = terminal(&tty.0).map(drop).and_then(|()| {
-            let device = tty.0.into_inner().and_then(Backend::into_terminal);
-            device.ok_or(ErrorKind::Unsupported)?.into_fd()
+        let fd = tty.0.downcast_arc::<Device>().ok_or_else(not_a_terminal).and_then(|device| {
+            tty.0.forget();
+            device.into_fd()
         });
         fd.map_err(|error| Error::from_io(error).during("give up the descriptor").at(&path).into())
     }

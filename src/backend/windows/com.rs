@@ -1,6 +1,5 @@
 //! A COM port under the back ends' contract.
 
-use std::any::Any;
 use std::io::{self, ErrorKind, IoSlice};
 use std::path::Path;
 use std::sync::Arc;
@@ -17,8 +16,10 @@ use super::machine::Machine;
 use super::name;
 use super::ports::Ports;
 use super::win32::Request;
-use crate::backend::{Backend, Common, Control, Flow, Opened, Options, Output, Stop, Timer, Wait};
-use crate::rt::{Reply, Worker, lock};
+use crate::backend::{
+    Backend, Common, Control, Flow, Opened, Options, Output, Release, Stop, Timer, Wait,
+};
+use crate::rt::{Worker, lock};
 use crate::{Action, Counters, Error, Event, ModemLines, Queue, Rs485, Settings};
 
 /// A read that finds nothing for a day is simply started again. It cannot be told to wait for ever.
@@ -126,10 +127,6 @@ impl Backend for Com {
         &self.common
     }
 
-    fn as_any(&self) -> &dyn Any {
-        self
-    }
-
     fn poll(&self, cx: &mut Context<'_>, wait: Wait) -> Poll<io::Result<()>> {
         ready!(self.device.channel.poll(wait, cx.waker()));
         // If a hang-up is what ended the wait, this tells the port.
@@ -162,14 +159,13 @@ impl Backend for Com {
         self.inspect(|machine| machine.output.queued())
     }
 
-    fn output(self: Arc<Self>) -> io::Result<Output> {
-        self.inspect(
-            |machine| if machine.output.is_sent() { Output::Sent } else { Output::Waiting },
-        )
-    }
-
-    fn unconfirmed(&self) -> usize {
-        self.device.channel.inspect(|machine| machine.output.unconfirmed())
+    fn output(self: Arc<Self>, _except_last: usize) -> io::Result<Output> {
+        let output =
+            self.inspect(
+                |machine| if machine.output.is_sent() { Output::Sent } else { Output::Waiting },
+            );
+        let unsent = || self.device.channel.inspect(|machine| machine.output.unconfirmed());
+        output.or_else(|gone| if unsent() == 0 { Ok(Output::Sent) } else { Err(gone) })
     }
 
     fn now(&self) -> Instant {
@@ -233,7 +229,7 @@ impl Backend for Com {
         self.present()?.set_rs485(mode, self.common.verify)
     }
 
-    fn release(self: Arc<Self>, discard: bool) -> Reply<()> {
-        self.worker().clean_up(move || self.ports.release(self.device.clone(), discard))
+    fn release(self: Arc<Self>, discard: bool) -> Release {
+        self.worker().clean_up(move || self.ports.release(self.device.clone(), discard)).into()
     }
 }

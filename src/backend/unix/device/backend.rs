@@ -1,6 +1,5 @@
 //! The back ends' contract, kept by a terminal.
 
-use std::any::Any;
 use std::io::{self, ErrorKind, IoSlice};
 use std::sync::Arc;
 use std::task::{Context, Poll};
@@ -11,8 +10,7 @@ use bytes::BufMut;
 use super::Device;
 use crate::backend::common::HUNG_UP;
 use crate::backend::unix::sys::{self, Fault, Kind};
-use crate::backend::{Backend, Common, Control, Flow, Output, Stop, Timer, Wait};
-use crate::rt::Reply;
+use crate::backend::{Backend, Common, Control, Flow, Output, Release, Stop, Timer, Wait};
 use crate::value::settings::refused;
 use crate::{Action, Counters, Error, Event, ModemLines, Queue, Rs485, Settings};
 
@@ -21,24 +19,11 @@ impl Backend for Device {
         &self.common
     }
 
-    fn as_any(&self) -> &dyn Any {
-        self
-    }
-
-    fn into_terminal(self: Arc<Self>) -> Option<Arc<Device>> {
-        Some(self)
-    }
-
     fn poll(&self, cx: &mut Context<'_>, wait: Wait) -> Poll<io::Result<()>> {
         match wait {
             Wait::Output => self.poll_tcdrain(cx).map(Ok),
             _ => self.poll_reactor(cx, wait),
         }
-    }
-
-    #[cfg(feature = "blocking")]
-    fn block_for_input(&self, limit: Option<std::time::Duration>) -> bool {
-        self.step_out() && sys::block_for_input(self.fd(), limit)
     }
 
     fn read(&self, buf: &mut dyn BufMut) -> Result<Event, Stop> {
@@ -69,15 +54,16 @@ impl Backend for Device {
         self.queued(&mut self.state())
     }
 
-    fn output(self: Arc<Self>) -> io::Result<Output> {
+    fn output(self: Arc<Self>, _except_last: usize) -> io::Result<Output> {
         match self.kind.is_pty() {
-            true => self.glance().map(|()| Output::Sent),
+            true => {
+                if self.glance().is_err() {
+                    self.common.set_gone();
+                }
+                Ok(Output::Sent)
+            }
             false => self.progress(true),
         }
-    }
-
-    fn unconfirmed(&self) -> usize {
-        self.state().more.as_ref().map_or(0, |more| more.sending.unconfirmed())
     }
 
     fn now(&self) -> Instant {
@@ -172,12 +158,11 @@ impl Backend for Device {
         })
     }
 
-    fn release(self: Arc<Self>, discard: bool) -> Reply<()> {
-        self.let_go(discard)
-    }
-
-    fn may_send_in_release(&self) -> bool {
-        self.kind == Kind::Other && !self.driver.is_known() && self.state().more().sending.wrote()
+    fn release(self: Arc<Self>, discard: bool) -> Release {
+        let may_be_sending = self.kind == Kind::Other
+            && !self.driver.is_known()
+            && self.state().more().sending.wrote();
+        Release { closed: self.let_go(discard), may_be_sending }
     }
 
     fn explain(&self, error: Error) -> Error {

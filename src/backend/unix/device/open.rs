@@ -47,8 +47,8 @@ impl Device {
     }
 
     /// The terminal that `backend` is, if it is one.
-    pub(in crate::backend::unix) fn of(backend: &Arc<dyn Backend>) -> Option<&Self> {
-        backend.as_any().downcast_ref()
+    pub(in crate::backend::unix) fn of(backend: &Opened) -> Option<&Self> {
+        backend.downcast()
     }
 
     /// Locks and sets up the port. May block.

@@ -204,7 +204,7 @@ impl Device {
             let queued = match output {
                 Output::Sent => return output,
                 Output::Queued(bytes) => bytes,
-                Output::Left(_) | Output::Waiting => 0,
+                _ => 0,
             };
             if queued < least || matches!(output, Output::Left(_)) {
                 (least, moved) = (queued, Instant::now());

@@ -151,7 +151,7 @@ impl Device {
     /// Spares the reactor's thread the input that a blocked thread is about to wait for. Returns
     /// whether the kernel alone can end that wait.
     #[cfg(feature = "blocking")]
-    pub(super) fn step_out(&self) -> bool {
+    pub(in crate::backend::unix) fn step_out(&self) -> bool {
         let mut state = self.state();
         let plain = state.before().is_none() && !state.is_marked();
         if plain && state.reactor.is_some() {

@@ -24,7 +24,7 @@ impl AsHandle for SerialPort {
 /// Gives the handle that [`AsHandle`] lends.
 impl AsRawHandle for SerialPort {
     fn as_raw_handle(&self) -> RawHandle {
-        let com = self.backend().as_any().downcast_ref::<Com>();
+        let com = self.backend().downcast::<Com>();
         let channel = com.map(|com| &com.device.channel).filter(|channel| channel.lend());
         let raw = channel.and_then(|channel| channel.call(|handle| Ok(handle.raw())).ok());
         raw.unwrap_or(std::ptr::null_mut())

@@ -143,5 +143,5 @@ async fn a_handle_that_has_been_lent_outlasts_a_hang_up() {
 }
 
 fn lend(port: &SerialPort) -> bool {
-    port.backend().as_any().downcast_ref::<Com>().unwrap().device.channel.lend()
+    port.backend().downcast::<Com>().unwrap().device.channel.lend()
 }
