@@ -16,7 +16,14 @@ const XOFF: u8 = 0x13;
 #[cfg(unix)]
 async fn connect(options: &Builder) -> io::Result<(SerialPort, stopbit::Pty, ())> {
     let device = stopbit::Pty::new()?;
-    Ok((options.open(device.path()).await?, device, ()))
+    let port = match options.open(device.path()).await {
+        // Some systems, such as WSL 1 and qemu-user, have only the standard speeds.
+        Err(error) if error.kind() == io::ErrorKind::Unsupported => {
+            options.clone().baud_rate(230_400).open(device.path()).await
+        }
+        port => port,
+    };
+    Ok((port?, device, ()))
 }
 
 /// Where there are no ptys, with the feature `sim`. Here it is dropping the cable that hangs up.

@@ -39,7 +39,7 @@ impl Device {
         let mut state = self.state();
         let before = Snapshot {
             termios: self.observe(&mut state)?,
-            input_queued: sys::input_queued(self.fd())?,
+            input_queued: sys::input_known(self.fd())?,
         };
         self.leave(&mut state);
         state.more().before = Some(before.clone());

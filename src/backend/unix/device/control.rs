@@ -104,7 +104,7 @@ impl Device {
 
     /// Returns what the kernel then holds. It is for use within a [`change`](Self::change).
     pub(super) fn store(&self, termios: &Termios) -> io::Result<Termios> {
-        let queued = sys::input_queued(self.fd())?;
+        let queued = sys::input_known(self.fd())?;
         sys::set_termios(self.fd(), termios, self.kind)?;
         let got = sys::termios(self.fd())?;
         self.adapt(&mut self.state(), &got, queued);
@@ -115,6 +115,9 @@ impl Device {
         self.change(|_| {
             sys::discard(self.fd(), queue, self.kind)?;
             if queue != Queue::Output {
+                if !self.line_discipline {
+                    self.read_and_drop_input()?;
+                }
                 self.state().forget_input();
             }
             Ok(())
@@ -131,6 +134,19 @@ impl Device {
             }
             _ => Ok(()),
         }
+    }
+
+    /// Empties the input of a device that only imitates a terminal, where tcflush does nothing.
+    fn read_and_drop_input(&self) -> io::Result<()> {
+        let (mut left, mut scrap) = (sys::input_known(self.fd())?, [0; 1024]);
+        while left > 0 {
+            let room = left.min(scrap.len());
+            match sys::read(self.fd(), &mut &mut scrap[..room], |_, _| ()) {
+                Ok(count @ 1..) => left -= count,
+                _ => break,
+            }
+        }
+        Ok(())
     }
 
     pub(super) fn suspend(&self, on: bool) -> io::Result<()> {

@@ -31,6 +31,8 @@ pub(crate) struct Device {
     common: Common,
     kind: Kind,
     driver: &'static Driver,
+    /// See [`sys::has_line_discipline`].
+    line_discipline: bool,
     /// Keeps changes apart where no worker does: on a pty, and on a `Tty` that threads share.
     changes: Mutex<()>,
     /// Present if the driver lets in one ioctl at a time.
@@ -70,12 +72,14 @@ impl Device {
         let kind = sys::kind(fd.as_fd());
         let driver = Driver::find((!kind.is_pty()).then(|| sys::identify(fd.as_fd())).flatten());
         let termios = sys::termios(fd.as_fd())?;
-        let mode = sys::input_mode(&termios, kind);
+        let line_discipline = sys::has_line_discipline(fd.as_fd());
+        let mode = sys::input_mode(&termios, kind, line_discipline);
         let mode_asked = read::tick().wrapping_sub(1);
         let mut state = State { mode, mode_asked, lock: None, reactor: None, more: None };
         state.forget_input();
         if !kind.is_pty() {
-            state.more().sending = write::Sending::new(driver, &sys::decode(&termios));
+            let counted = sys::counts_output(fd.as_fd());
+            state.more().sending = write::Sending::new(driver, counted, &sys::decode(&termios));
         }
         Ok(Self {
             state: Mutex::new(state),
@@ -83,6 +87,7 @@ impl Device {
             common: Common::new(path, options),
             kind,
             driver,
+            line_discipline,
             changes: Mutex::new(()),
             turns: kind.takes_one_ioctl_at_a_time().then(Box::default),
             hang_up: Default::default(),
@@ -118,7 +123,7 @@ impl Device {
 
     /// Takes note of attributes that came into force when the kernel held `queued` bytes of input.
     fn adapt(&self, state: &mut State, termios: &Termios, queued: usize) {
-        state.switch_mode(sys::input_mode(termios, self.kind), queued);
+        state.switch_mode(sys::input_mode(termios, self.kind, self.line_discipline), queued);
         if let Some(line) = state.more.as_mut().and_then(|more| more.sending.line.as_mut()) {
             line.configure(&sys::decode(termios));
         }

@@ -28,8 +28,13 @@ pub(super) struct Sending {
 }
 
 impl Sending {
-    pub(super) fn new(driver: &Driver, settings: &Settings) -> Self {
-        let line = driver.unseen_buffer.map(|capacity| LineTime::new(capacity, settings));
+    /// Unless the kernel's queue is `counted`, the bytes in it are timed like those in a chip.
+    pub(super) fn new(driver: &Driver, counted: bool, settings: &Settings) -> Self {
+        let unseen = match counted || !driver.wire {
+            true => driver.unseen_buffer,
+            false => Some(4096 + driver.unseen_buffer.unwrap_or(0)),
+        };
+        let line = unseen.map(|capacity| LineTime::new(capacity, settings));
         Self { line, ..Self::default() }
     }
 

@@ -53,3 +53,18 @@ pub(super) fn named<T>(name: &'static str, call: impl FnMut() -> nix::Result<T>)
 pub(crate) fn number(error: &io::Error) -> Option<i32> {
     Error::of(error).map_or(error.raw_os_error(), Error::raw_os_error)
 }
+
+/// Gives `None` for a call that this system or driver does not have, or that a sandbox forbids.
+///
+/// WSL 1, gVisor, qemu-user and Android all run Linux programs with some calls missing. macOS and
+/// FreeBSD lack none that we use, and there the same numbers can mean a revoked terminal.
+pub(super) fn optional<T>(result: io::Result<T>) -> io::Result<Option<T>> {
+    let missing = |errno| {
+        Fault::of(errno) == Some(Fault::Unsupported) || matches!(errno, libc::EACCES | libc::EPERM)
+    };
+    let linux = cfg!(any(target_os = "linux", target_os = "android"));
+    match result {
+        Err(error) if linux && number(&error).is_some_and(missing) => Ok(None),
+        result => result.map(Some),
+    }
+}

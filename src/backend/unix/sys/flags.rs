@@ -186,7 +186,7 @@ pub(crate) fn decode(termios: &Termios) -> Settings {
     }
 }
 
-pub(crate) fn input_mode(termios: &Termios, kind: Kind) -> InputMode {
+pub(crate) fn input_mode(termios: &Termios, kind: Kind, line_discipline: bool) -> InputMode {
     // A master shows its slave's attributes. Its own input is always raw.
     let own = kind != Kind::PtyMaster;
     let canonical = own && termios.local_flags & ICANON != 0;
@@ -194,7 +194,7 @@ pub(crate) fn input_mode(termios: &Termios, kind: Kind) -> InputMode {
     InputMode {
         canonical,
         may_read_nothing: !canonical && min == 0,
-        reads_all: rules::short_read_empties_queue(OS, canonical, min),
+        reads_all: line_discipline && rules::short_read_empties_queue(OS, canonical, min),
         marked: own && termios.input_flags & PARMRK != 0,
     }
 }

@@ -7,7 +7,7 @@ use nix::errno::Errno;
 use nix::libc::{self, c_int};
 use nix::sys::termios::{self, FlowArg, FlushArg};
 
-use super::errno::named;
+use super::errno::{named, optional};
 use super::ioctl::requests;
 use super::{Kind, platform, rules};
 use crate::{Action, ModemLines, Queue, Termios};
@@ -29,16 +29,27 @@ pub(crate) fn input_queued(fd: BorrowedFd<'_>) -> io::Result<usize> {
     Ok(usize::try_from(FIONREAD.get(fd)?).unwrap_or(0))
 }
 
-pub(crate) fn output_queued(fd: BorrowedFd<'_>) -> io::Result<usize> {
-    Ok(usize::try_from(TIOCOUTQ.get(fd)?).unwrap_or(0))
+/// Like [`input_queued`], but 0 where the system cannot count.
+pub(crate) fn input_known(fd: BorrowedFd<'_>) -> io::Result<usize> {
+    Ok(optional(input_queued(fd))?.unwrap_or(0))
 }
 
-pub(crate) fn drain(fd: BorrowedFd<'_>) -> io::Result<()> {
+/// Whether the system has TIOCOUTQ for this terminal. If not, [`output_queued`] always gives 0.
+pub(crate) fn counts_output(fd: BorrowedFd<'_>) -> bool {
+    !matches!(optional(TIOCOUTQ.get(fd)), Ok(None))
+}
+
+pub(crate) fn output_queued(fd: BorrowedFd<'_>) -> io::Result<usize> {
+    Ok(usize::try_from(optional(TIOCOUTQ.get(fd))?.unwrap_or(0)).unwrap_or(0))
+}
+
+/// Waits in tcdrain. Returns `false`, at once, if the system does not have it.
+pub(crate) fn drain(fd: BorrowedFd<'_>) -> io::Result<bool> {
     loop {
         match named("tcdrain", || termios::tcdrain(fd)) {
             // FreeBSD gives up after five minutes.
             Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
-            result => return result,
+            result => return Ok(optional(result)?.is_some()),
         }
     }
 }

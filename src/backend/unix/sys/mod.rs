@@ -54,8 +54,8 @@ pub(crate) use self::io::{
     Registered, no_terminal, poll_is_reliable, read, register_borrowed, write, write_vectored,
 };
 pub(crate) use self::line::{
-    check_modem, discard, drain, flow, flow_char, input_queued, modem_lines, output_queued,
-    set_break, set_modem_lines,
+    check_modem, counts_output, discard, drain, flow, flow_char, input_known, input_queued,
+    modem_lines, output_queued, set_break, set_modem_lines,
 };
 pub(crate) use self::open::{Lock, adopt, device_number, lock, open, set_blocking, unlock};
 #[cfg(all(target_os = "macos", feature = "discovery"))]
@@ -63,8 +63,9 @@ pub(crate) use self::platform::serial_clients;
 #[cfg(feature = "discovery")]
 pub(crate) use self::platform::{FolderWatch, SYSFS};
 pub(crate) use self::platform::{
-    HangUpWatch, Timer, closed, counters, hung_up, identify, kind, low_latency, real_speed, rs485,
-    set_low_latency, set_rs485, set_termios, slave_hung_up, termios, transmitter_empty,
+    HangUpWatch, Timer, closed, counters, has_line_discipline, hung_up, identify, kind,
+    low_latency, real_speed, rs485, set_low_latency, set_rs485, set_termios, slave_hung_up,
+    termios, transmitter_empty,
 };
 pub(crate) use self::pty::{open_pty, set_controlling_terminal};
 

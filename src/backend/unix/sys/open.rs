@@ -11,7 +11,7 @@ use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use nix::libc::{self, c_int};
 use nix::unistd::{self, Gid, Group};
 
-use super::errno::{self, Fault, named, retry};
+use super::errno::{self, Fault, named, optional, retry};
 use super::ioctl::requests;
 use super::{Kind, platform, rules};
 use crate::Error;
@@ -126,17 +126,19 @@ pub(crate) fn lock(
 ) -> io::Result<Option<Lock>> {
     let (mode, lock) =
         if exclusive { (libc::LOCK_EX, Lock::Exclusive) } else { (libc::LOCK_SH, Lock::Shared) };
-    match flock(fd, mode | libc::LOCK_NB) {
+    match optional(flock(fd, mode | libc::LOCK_NB)) {
         Err(error) if error.kind() != ErrorKind::WouldBlock => return Err(error),
         Err(_) if ignore_others => return Ok(None),
         Err(error) => return Err(busy(error, IN_USE)),
-        Ok(()) => {}
+        Ok(_) => {}
     }
     // The kernel lets root past TIOCEXCL, so we look for ourselves.
     let result = match platform::is_exclusive(fd) {
         true if !ignore_others => Err(busy(Errno::EBUSY.into(), FLAGGED)),
         // On a pty the flag would outlive us if we were killed, and lock everyone out.
-        false if exclusive && !kind.is_pty() => TIOCEXCL.get(fd).map(|()| Lock::Flagged),
+        false if exclusive && !kind.is_pty() => {
+            optional(TIOCEXCL.get(fd)).map(|set| set.map_or(lock, |()| Lock::Flagged))
+        }
         _ => Ok(lock),
     };
     result.map(Some).inspect_err(|_| unlock(fd, lock))

@@ -104,6 +104,11 @@ const LINUX_RATES: [u32; 31] = [
     2_000_000, 2_500_000, 3_000_000, 3_500_000, 4_000_000,
 ];
 
+/// Whether Linux has a code for `speed`.
+pub(super) fn is_standard(speed: u32) -> bool {
+    LINUX_RATES.contains(&speed)
+}
+
 impl SpeedCodes {
     pub(super) const GENERIC: Self = Self { mask: 0x100f, other: 0x1000, extended: 0x1001 };
     pub(super) const POWERPC: Self = Self { mask: 0xff, other: 0x1f, extended: 0x10 };

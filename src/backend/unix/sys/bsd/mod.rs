@@ -48,6 +48,11 @@ pub(crate) fn identify(_: BorrowedFd<'_>) -> Option<super::Identity> {
     None
 }
 
+/// Every terminal here has one.
+pub(crate) fn has_line_discipline(_: BorrowedFd<'_>) -> bool {
+    true
+}
+
 /// These kernels wake writers themselves when output is discarded.
 pub(super) fn wake_writers(_: BorrowedFd<'_>) {}
 

@@ -13,6 +13,8 @@ use nix::request_code_read;
 use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
 
+use super::proc::device_numbers;
+use super::serial::transmitter_empty;
 use crate::backend::unix::sys::Kind;
 use crate::backend::unix::sys::errno::{self, retry};
 use crate::backend::unix::sys::ioctl::requests;
@@ -23,21 +25,28 @@ requests! {
     TIOCGDEV: c_uint = request_code_read!(b'T', 0x32, 4);
     TIOCGPKT: c_int = request_code_read!(b'T', 0x38, 4);
     TIOCGEXCL: c_int = request_code_read!(b'T', 0x40, 4);
+    TIOCGETD: c_int = nix::libc::TIOCGETD;
 }
 
 pub(crate) fn kind(fd: BorrowedFd<'_>) -> Kind {
+    const PTMX: (u32, u32) = (5, 2);
+    let node = device_numbers(fd).unwrap_or_default();
     // Unlike fstat, TIOCGDEV sees through /dev/tty, and gives a master its slave's number.
-    let major = match TIOCGDEV.get(fd) {
-        Ok(device) => (device >> 8) & 0xfff,
-        Err(_) => return Kind::Other,
-    };
+    let major = TIOCGDEV.get(fd).map_or(node.0, |device| (device >> 8) & 0xfff);
     match linux_major(major) {
+        _ if node == PTMX => Kind::PtyMaster,
         // Only a master has a packet mode.
         Major::Pty if TIOCGPKT.get(fd).is_ok() => Kind::PtyMaster,
         Major::Pty => Kind::PtySlave,
-        Major::Other if super::transmitter_empty(fd).is_ok() => Kind::Uart,
+        Major::Other if transmitter_empty(fd).is_ok() => Kind::Uart,
         Major::Other | Major::UsbSerial => Kind::Other,
     }
+}
+
+/// Whether the kernel's terminal code serves `fd`. It does not on a device that only imitates a
+/// terminal, such as `/dev/wwan0at0`, where a read gives one packet however many are waiting.
+pub(crate) fn has_line_discipline(fd: BorrowedFd<'_>) -> bool {
+    TIOCGETD.get(fd).is_ok()
 }
 
 pub(in crate::backend::unix::sys) fn is_exclusive(fd: BorrowedFd<'_>) -> bool {
@@ -52,7 +61,11 @@ pub(crate) fn hung_up(fd: BorrowedFd<'_>) -> bool {
 
 /// Closing a master makes every ioctl on its slave fail, and this one does the least work.
 pub(crate) fn slave_hung_up(fd: BorrowedFd<'_>) -> bool {
-    TIOCGEXCL.get(fd).is_err_and(|error| errno::number(&error) == Some(EIO))
+    match TIOCGEXCL.get(fd) {
+        Ok(_) => false,
+        // Any other error says that the system lacks the call.
+        Err(error) => errno::number(&error) == Some(EIO) || hung_up(fd),
+    }
 }
 
 /// Waits for a hang-up, and leaves read and write readiness alone.

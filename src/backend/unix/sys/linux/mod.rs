@@ -8,7 +8,9 @@ mod serial;
 mod termios;
 mod timer;
 
-pub(crate) use self::device::{HangUpWatch, closed, hung_up, kind, slave_hung_up};
+pub(crate) use self::device::{
+    HangUpWatch, closed, has_line_discipline, hung_up, kind, slave_hung_up,
+};
 pub(super) use self::device::{is_exclusive, open_master, slave_path, wake_writers};
 #[cfg(feature = "discovery")]
 pub(crate) use self::folder::{FolderWatch, SYSFS};

@@ -13,12 +13,17 @@ use crate::backend::unix::sys::{Identity, device_number};
 
 // These types differ between platforms.
 #[allow(clippy::unnecessary_cast)]
-fn split(number: u64) -> (u64, u64) {
-    (major(number as _) as u64, minor(number as _) as u64)
+fn split(number: u64) -> (u32, u32) {
+    (major(number as _) as u32, minor(number as _) as u32)
+}
+
+/// The major and minor numbers of the node that `fd` was opened by.
+pub(super) fn device_numbers(fd: BorrowedFd<'_>) -> Option<(u32, u32)> {
+    device_number(fd).map(split)
 }
 
 pub(crate) fn identify(fd: BorrowedFd<'_>) -> Option<Identity> {
-    let (major, minor) = split(device_number(fd)?);
+    let (major, minor) = device_numbers(fd)?;
     let node = format!("/sys/dev/char/{major}:{minor}");
     let node = Path::new(&node);
     let target = |link: &Path| Some(fs::read_link(link).ok()?.file_name()?.to_str()?.to_owned());
@@ -35,7 +40,7 @@ pub(crate) fn identify(fd: BorrowedFd<'_>) -> Option<Identity> {
 pub(in crate::backend::unix::sys) fn is_locked(node: &Metadata, exclusive: bool) -> bool {
     let (major, minor) = split(node.dev());
     let file = format!("{major:02x}:{minor:02x}:{}", node.ino());
-    u32::try_from(split(node.rdev()).0).is_ok_and(|major| rules::linux_major(major) != Major::Pty)
+    rules::linux_major(split(node.rdev()).0) != Major::Pty
         && fs::read_to_string("/proc/locks")
             .is_ok_and(|locks| rules::lists_flock(&locks, &file, exclusive))
 }
