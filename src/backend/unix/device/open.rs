@@ -1,6 +1,6 @@
 //! Taking charge of a terminal.
 
-use std::io;
+use std::io::{self, ErrorKind};
 use std::os::fd::{AsFd, OwnedFd};
 use std::path::Path;
 use std::sync::Arc;
@@ -10,7 +10,8 @@ use super::{Device, release};
 use crate::backend::unix::sys;
 use crate::backend::{Backend, Opened, Options};
 use crate::rt::Worker;
-use crate::{Action, Queue, Settings, Termios};
+use crate::value::settings::refused_because;
+use crate::{Action, Error, Queue, Settings, Termios};
 
 impl Device {
     /// Opens on the path's worker, behind whatever is still being done to an earlier port there.
@@ -71,7 +72,7 @@ impl Device {
         if !options.keep_settings || options.restore_on_close {
             self.state().more().undo.settings = Some(before);
         }
-        self.set_modem_lines(options.dtr, options.rts)?;
+        self.first_lines(options.dtr, options.rts)?;
         if cooked || options.discard_on_open {
             self.discard(Queue::Input)?;
         }
@@ -95,6 +96,20 @@ impl Device {
             tracing::debug!(%path, bytes, "dropping input that the earlier mode has altered");
         }
         Ok(bytes > 0)
+    }
+
+    /// Sets the builder's DTR and RTS. A device without them is refused like any other setting.
+    fn first_lines(&self, dtr: Option<bool>, rts: Option<bool>) -> io::Result<()> {
+        let Err(error) = self.set_modem_lines(dtr, rts) else { return Ok(()) };
+        let error = self.explain(Error::from_io(error));
+        let asked = dtr.map(|level| ("dtr", level)).or(rts.map(|level| ("rts", level)));
+        match asked {
+            Some((field, level)) if error.kind() == ErrorKind::Unsupported => self.verified(|| {
+                let why = format!("the device has no {} line to set", field.to_uppercase());
+                Err(refused_because(field, level, format_args!("nothing"), &why))
+            }),
+            _ => Err(error.into()),
+        }
     }
 
     /// Confirms that the open has reached its caller.
