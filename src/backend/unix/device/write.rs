@@ -148,7 +148,9 @@ impl Device {
             }
             // A USB driver calls the queue of an unplugged adapter empty.
             self.glance()?;
-        } else if self.kind == Kind::Other && (always || sending.unconfirmed() > 0) {
+        }
+        if self.kind == Kind::Other && self.driver.tcdrain && (always || sending.unconfirmed() > 0)
+        {
             if sending.tcdrain.as_ref().is_some_and(|(reply, _)| !reply.has_come()) {
                 return Ok(Output::Waiting);
             }

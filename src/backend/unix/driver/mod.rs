@@ -20,6 +20,8 @@ pub(super) struct Driver {
     /// The speed that the chip runs at, for one that reads back as asked.
     real_speed: Option<fn(u32) -> u32>,
     input_speed: bool,
+    /// Whether canonical mode, echo and the translations of bytes work.
+    text_modes: bool,
     five_bits: bool,
     /// Whether the receiver can be turned off.
     receiver: bool,
@@ -34,7 +36,9 @@ pub(super) struct Driver {
     /// Whether the kernel can stop the output.
     suspends: bool,
     pub(super) zero_speed_lowers_lines: bool,
-    /// The most that the device holds, if tcdrain does not wait for it.
+    /// Whether tcdrain may wait for more than the kernel's queue, and so is worth a thread.
+    pub(super) tcdrain: bool,
+    /// The most that the device holds, if tcdrain cannot be relied on to wait for it.
     pub(super) unseen_buffer: Option<usize>,
     /// TIOCOUTQ counts whole buffers, however full.
     pub(super) counts_buffers: bool,
@@ -69,13 +73,13 @@ enum Breaks {
 }
 
 impl Driver {
-    /// The row for a terminal. One that is not in the table is trusted.
+    /// The row for a terminal. One that is not in the table gets what its sort have in common.
     pub(super) fn find(identity: Option<Identity>) -> &'static Self {
-        let row = identity.and_then(|Identity { driver, family, serial_core, kernel }| {
+        let row = identity.and_then(|Identity { driver, family, serial_core, usb, kernel }| {
             let named = |name: &&str| driver.as_deref() == Some(name) || family == *name;
             let mut rows = table::ROWS.iter().filter(|row| row.names.iter().any(named));
             let row = rows.find(|row| row.until.is_none_or(|until| kernel < until));
-            row.or(serial_core.then_some(&table::SERIAL_CORE))
+            row.or(serial_core.then_some(&table::SERIAL_CORE)).or(usb.then_some(&table::OTHER_USB))
         });
         row.unwrap_or(&table::TRUSTED)
     }
@@ -102,6 +106,15 @@ impl Driver {
         }
         if !self.five_bits && asked.data_bits == DataBits::Five {
             refuse!(data_bits, DataBits::Eight, "the chip has only seven and eight");
+        }
+        if !self.text_modes {
+            macro_rules! refuse_if_on {
+                ($($field:ident)*) => {$(if asked.$field {
+                    refuse!($field, false, "the device only imitates a terminal");
+                })*};
+            }
+            refuse_if_on!(canonical echo strip_high_bit input_cr_to_nl input_nl_to_cr);
+            refuse_if_on!(input_drop_cr output_nl_to_crnl output_cr_to_nl);
         }
         if !self.receiver && !asked.receiver {
             refuse!(receiver, true, "the driver takes input all the same");
@@ -177,8 +190,9 @@ mod tests {
     use super::*;
 
     fn driver(name: &str, kernel: (u32, u32)) -> &'static Driver {
-        let (driver, family) = (Some(name.to_owned()), "ttyUSB".to_owned());
-        Driver::find(Some(Identity { driver, family, serial_core: false, kernel }))
+        let (driver, family) = (Some(name.to_owned()), String::new());
+        let usb = name != "a driver of the future";
+        Driver::find(Some(Identity { driver, family, serial_core: false, usb, kernel }))
     }
 
     #[test]
@@ -204,6 +218,13 @@ mod tests {
             ("ftdi_sio", "9600 5N1", Some("data_bits")),
             ("cdc_acm", "9600 rtscts xonxoff breaks=report", None),
             ("option1", "115200 7E1 rtscts xonxoff errors=report breaks=report", None),
+            ("xr_serial", "1843200 7E2 rtscts xonxoff errors=report", None),
+            ("xr_serial", "9600 nocread", Some("receiver")),
+            ("xr_serial", "9600 ispeed=300", Some("input_baud_rate")),
+            ("digi_4", "9600 nocread", None),
+            ("wwan", "115200 7E1 rtscts", None),
+            ("wwan", "115200 icrnl", Some("input_cr_to_nl")),
+            ("wwan", "115200 breaks=report", Some("on_break")),
             ("a driver of the future", "1843200 rtscts xonxoff ixany ispeed=50", None),
         ] {
             let refusal = driver(name, (6, 1)).check(&text.parse().unwrap()).err();
@@ -212,6 +233,13 @@ mod tests {
             if let Some((refusal, field)) = refusal.zip(field) {
                 assert!(refusal.contains(field) && refusal.contains("verify(false)"), "{refusal}");
             }
+        }
+    }
+
+    #[test]
+    fn drivers_with_no_speed_have_no_wire() {
+        for name in ["ttyGS", "hvc", "ttyRPMSG", "ttyDBC", "xsens_mt", "garmin_gps", "wwan"] {
+            assert!(!driver(name, (6, 1)).wire, "{name}");
         }
     }
 

@@ -14,6 +14,7 @@ pub(super) const TRUSTED: Driver = Driver {
     wire: true,
     real_speed: None,
     input_speed: true,
+    text_modes: true,
     five_bits: true,
     receiver: true,
     rts_cts: true,
@@ -24,6 +25,7 @@ pub(super) const TRUSTED: Driver = Driver {
     carrier: true,
     suspends: true,
     zero_speed_lowers_lines: true,
+    tcdrain: true,
     unseen_buffer: None,
     counts_buffers: false,
     drops_output_after: None,
@@ -36,8 +38,13 @@ pub(super) const TRUSTED: Driver = Driver {
 pub(super) const SERIAL_CORE: Driver =
     Driver { reads_lines_at_once: true, sets_lines_at_once: true, ..TRUSTED };
 
-/// What the USB drivers share. None reads CREAD, an input speed or the flag of `__stop_tty`.
+/// What the USB drivers share. All but one ignore CREAD, and none reads an input speed
+/// or the flag of `__stop_tty`.
 const USB: Driver = Driver { input_speed: false, receiver: false, suspends: false, ..TRUSTED };
+
+/// A USB driver with no row of its own. Most have no `tx_empty`, so tcdrain may return while the
+/// chip holds bytes, and they are timed as well. The size of that buffer is an assumption.
+pub(super) const OTHER_USB: Driver = Driver { unseen_buffer: Some(512), ..USB };
 
 /// `usb/serial/ch341.c`: `ch341_set_termios`, `ch341_tiocmget`. It has no `tx_empty`, and reads
 /// with the generic `process_read_urb`. The size of the chip's buffer is not published.
@@ -47,6 +54,7 @@ const CH341: Driver = Driver {
     xon_xoff: Pausing::Nobody,
     errors: false,
     breaks: Breaks::Unseen,
+    tcdrain: false,
     unseen_buffer: Some(256),
     reads_lines_at_once: true,
     ..USB
@@ -63,7 +71,8 @@ const CP210X: Driver = Driver {
 };
 
 /// Drivers with no `set_termios`, for which `serial_set_termios` in `usb/serial/usb-serial.c` keeps
-/// the old speed and framing. They have no `break_ctl`, which before Linux 6.5 reports success.
+/// the old speed and framing, as `tty_set_termios` does for other drivers. They have no
+/// `break_ctl`, and the call for a break may then report success.
 const NO_WIRE: Driver = Driver {
     wire: false,
     input_speed: true,
@@ -93,6 +102,7 @@ pub(super) static ROWS: &[Driver] = &[
     Driver {
         names: &["pl2303"],
         xon_xoff: Pausing::Chip { sends_stop: false, beside_rts_cts: false, any_characters: false },
+        tcdrain: false,
         unseen_buffer: Some(256),
         reads_lines_at_once: true,
         ..USB
@@ -101,9 +111,10 @@ pub(super) static ROWS: &[Driver] = &[
     // which USB has of its own. `acm_process_notification` only counts errors.
     // `acm_tty_chars_in_buffer`, `acm_tty_tiocmget`. The device's buffer is up to its firmware.
     Driver {
-        names: &["cdc_acm"],
+        names: &["cdc_acm", "ttyACM"],
         errors: false,
         zero_speed_lowers_lines: false,
+        tcdrain: false,
         unseen_buffer: Some(512),
         counts_buffers: true,
         reads_lines_at_once: true,
@@ -141,6 +152,50 @@ pub(super) static ROWS: &[Driver] = &[
         ],
         ..NO_WIRE
     },
+    // The other drivers in `usb/serial` that have no `set_termios`.
+    Driver {
+        names: &[
+            "aircable",
+            "clie_3.5",
+            "clie_5",
+            "cyberjack",
+            "empeg",
+            "garmin_gps",
+            "ipaq",
+            "metro-usb",
+            "navman",
+            "omninet",
+            "opticon",
+            "safe_serial",
+            "symbol",
+            "visor",
+            "wishbone_serial",
+            "xsens_mt",
+        ],
+        ..NO_WIRE
+    },
+    // `usb/gadget/function/u_serial.c` and `usb/serial/usb_debug.c` do have a `break_ctl`.
+    Driver { names: &["ttyGS", "debug", "xhci_dbc"], sends_breaks: true, ..NO_WIRE },
+    // Consoles of hypervisors, coprocessors and debuggers, and PC Card modems: the drivers in `tty`
+    // that have no `set_termios`, and `usb/host/xhci-dbgtty.c`.
+    Driver {
+        names: &[
+            "hvc", "hvcs", "hvsi", "noz", "ttyDBC", "ttyEHV", "ttyFDC", "ttyGF", "ttyIPWp",
+            "ttyNMI", "ttynull", "ttyRPMSG", "vcc",
+        ],
+        ..NO_WIRE
+    },
+    // `net/wwan/wwan_core.c`: `wwan_port_fops_at_ioctl` stores the attributes, and nothing reads
+    // them. It has no line discipline, which would mark errors and breaks.
+    Driver {
+        names: &["wwan"],
+        text_modes: false,
+        errors: false,
+        breaks: Breaks::Unseen,
+        ..NO_WIRE
+    },
+    // `usb/serial/digi_acceleport.c`: `digi_set_termios` is alone in passing CREAD on.
+    Driver { names: &["digi_2", "digi_4"], receiver: true, ..OTHER_USB },
     // `tty/n_gsm.c`: `gsmtty_set_termios` keeps the old speed and framing.
     Driver { names: &["gsmtty"], wire: false, zero_speed_lowers_lines: false, ..TRUSTED },
 ];

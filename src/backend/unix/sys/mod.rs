@@ -120,6 +120,8 @@ pub(crate) struct Identity {
     pub(crate) family: String,
     /// Whether the driver is built on the kernel's common code for UARTs.
     pub(crate) serial_core: bool,
+    /// Whether the terminal is part of a USB device.
+    pub(crate) usb: bool,
     pub(crate) kernel: (u32, u32),
 }
 

@@ -181,6 +181,22 @@ pub(super) fn linux_major(major: u32) -> Major {
     }
 }
 
+/// The kernel's name for the terminals that have a fixed `major` number, less their own number.
+pub(super) fn linux_family(major: u32) -> Option<&'static str> {
+    match major {
+        166 => Some("ttyACM"),
+        188 => Some("ttyUSB"),
+        216 => Some("rfcomm"),
+        229 => Some("hvc"),
+        _ => None,
+    }
+}
+
+/// A terminal's `name` up to its first number: `ttyGS` of `ttyGS0`, and `wwan` of `wwan0at1`.
+pub(super) fn family(name: &str) -> &str {
+    name.split(|c: char| c.is_ascii_digit()).next().unwrap_or(name)
+}
+
 /// The speed that a classic PC serial port really runs at, or `None` for any other UART.
 ///
 /// It divides 115200 by a whole number, and Linux reports the speed that was asked for however far
@@ -297,6 +313,7 @@ mod tests {
         for name in ["/dev/cu.usbserial-1", "/dev/tty.serial1", "/dev/ttyu0", "/dev/ttys"] {
             assert!(!bsd_pty_name(name), "{name}");
         }
+        assert_eq!(["ttyGS0", "wwan0at1", "zigbee"].map(family), ["ttyGS", "wwan", "zigbee"]);
         let majors = [136, 3, 188, 4, 166].map(linux_major);
         assert_eq!(majors, [Major::Pty, Major::Pty, Major::UsbSerial, Major::Other, Major::Other]);
     }

@@ -3,10 +3,11 @@
 use std::fs::{self, Metadata};
 use std::os::fd::BorrowedFd;
 use std::os::unix::fs::MetadataExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use nix::libc::{major, minor};
 use nix::sys::utsname::uname;
+use nix::unistd::ttyname;
 
 use crate::backend::unix::sys::rules::{self, Major};
 use crate::backend::unix::sys::{Identity, device_number};
@@ -26,11 +27,19 @@ pub(crate) fn identify(fd: BorrowedFd<'_>) -> Option<Identity> {
     let (major, minor) = device_numbers(fd)?;
     let node = format!("/sys/dev/char/{major}:{minor}");
     let node = Path::new(&node);
-    let target = |link: &Path| Some(fs::read_link(link).ok()?.file_name()?.to_str()?.to_owned());
+    let last_part = |path: PathBuf| Some(path.file_name()?.to_str()?.to_owned());
+    let target = |link: &Path| last_part(fs::read_link(link).ok()?);
+    // Without sysfs the major number may tell, and failing that the node's own name.
+    let name = target(node)
+        .or_else(|| rules::linux_family(major).map(str::to_owned))
+        .or_else(|| last_part(ttyname(fd).ok()?))?;
+    let bus = target(&node.join("device/subsystem"));
     Some(Identity {
-        family: target(node)?.trim_end_matches(|c: char| c.is_ascii_digit()).to_owned(),
+        family: rules::family(&name).to_owned(),
         driver: target(&node.join("device/driver")),
         serial_core: node.join("uartclk").exists(),
+        usb: matches!(bus.as_deref(), Some("usb" | "usb-serial"))
+            || rules::linux_major(major) == Major::UsbSerial,
         kernel: rules::kernel_version(uname().ok()?.release().to_str()?)?,
     })
 }
