@@ -40,6 +40,7 @@ mod flags;
 mod io;
 mod ioctl;
 mod line;
+mod lock;
 mod open;
 mod pty;
 mod rules;
@@ -57,7 +58,8 @@ pub(crate) use self::line::{
     check_modem, counts_output, discard, drain, flow, flow_char, input_known, input_queued,
     modem_lines, output_queued, set_break, set_modem_lines,
 };
-pub(crate) use self::open::{Lock, adopt, device_number, lock, open, set_blocking, unlock};
+pub(crate) use self::lock::{Lock, lock, unlock};
+pub(crate) use self::open::{adopt, device_number, open, set_blocking};
 #[cfg(all(target_os = "macos", feature = "discovery"))]
 pub(crate) use self::platform::serial_clients;
 #[cfg(feature = "discovery")]
