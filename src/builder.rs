@@ -68,7 +68,8 @@ impl Builder {
     /// Whether to open the port as it stands, and apply none of the line settings. Off by default.
     ///
     /// A second user of a [shared](Self::exclusive) port then does not reset the first one's speed.
-    /// A terminal that nobody has set up echoes and edits its input, and that is kept too.
+    /// A terminal that nobody has set up echoes and edits its input, and that is kept too. macOS
+    /// and FreeBSD reset a port that nobody has open, so there this usually means 9600 baud.
     pub fn keep_settings(&mut self, on: bool) -> &mut Self {
         self.options.keep_settings = on;
         self
@@ -162,10 +163,21 @@ impl Builder {
     /// Whether to keep all others out, as by default, or to share with those who also share.
     ///
     /// Either way the port is locked with `flock`, and one on which someone has set TIOCEXCL is
-    /// refused. An exclusive port sets TIOCEXCL itself, unless it is a pty.
+    /// refused. An exclusive port sets TIOCEXCL itself, unless it is a pty or is to use
+    /// [`flock` only](Self::flock_only).
     #[doc(alias("TIOCEXCL", "TIOCNXCL", "flock"))]
     pub fn exclusive(&mut self, on: bool) -> &mut Self {
         self.options.exclusive = on;
+        self
+    }
+
+    /// Whether an exclusive port is locked with `flock` alone, and not with TIOCEXCL. Off by default.
+    ///
+    /// TIOCEXCL keeps out programs that take no lock, but it cannot be cleared after a hang-up. If
+    /// something else has the terminal open then, only root can open it again. Turn this on in a
+    /// program that runs without root and reopens such a port. It matters only to a Unix terminal.
+    pub fn flock_only(&mut self, on: bool) -> &mut Self {
+        self.options.flock_only = on;
         self
     }
 
@@ -219,7 +231,8 @@ impl Builder {
     /// Sets the level of DTR after opening. By default it is left as it is.
     ///
     /// Linux raises DTR inside `open(2)`, so `false` shortens that pulse but cannot prevent it.
-    /// On a device without modem lines, such as a pty, the open fails with `Unsupported`.
+    /// On a device without modem lines, such as a pty, the open fails with `Unsupported`, unless
+    /// [`verify`](Self::verify) is off.
     pub fn dtr(&mut self, level: bool) -> &mut Self {
         self.options.dtr = Some(level);
         self

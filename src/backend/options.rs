@@ -11,6 +11,8 @@ pub(crate) struct Options {
     pub(crate) settings: Settings,
     pub(crate) keep_settings: bool,
     pub(crate) exclusive: bool,
+    #[cfg_attr(not(unix), allow(dead_code))]
+    pub(crate) flock_only: bool,
     pub(crate) ignore_locks: bool,
     pub(crate) discard_on_open: bool,
     pub(crate) restore_on_close: bool,
@@ -37,6 +39,7 @@ impl Default for Options {
             settings: Settings::default(),
             keep_settings: false,
             exclusive: true,
+            flock_only: false,
             ignore_locks: false,
             discard_on_open: false,
             restore_on_close: false,

@@ -33,6 +33,8 @@ pub(crate) struct Device {
     driver: &'static Driver,
     /// See [`sys::has_line_discipline`].
     line_discipline: bool,
+    /// Whether an exclusive lock includes TIOCEXCL.
+    sets_tiocexcl: bool,
     /// Keeps changes apart where no worker does: on a pty, and on a `Tty` that threads share.
     changes: Mutex<()>,
     /// Present if the driver lets in one ioctl at a time.
@@ -88,6 +90,8 @@ impl Device {
             kind,
             driver,
             line_discipline,
+            // On a pty the flag would outlive us if we were killed, and lock everyone out.
+            sets_tiocexcl: !options.flock_only && !kind.is_pty(),
             changes: Mutex::new(()),
             turns: kind.takes_one_ioctl_at_a_time().then(Box::default),
             hang_up: Default::default(),
@@ -102,6 +106,10 @@ impl Device {
     #[inline]
     fn state(&self) -> MutexGuard<'_, State> {
         lock(&self.state)
+    }
+
+    fn take_locks(&self, exclusive: bool, ignore_others: bool) -> io::Result<Option<sys::Lock>> {
+        sys::lock(self.fd(), sys::Locking { exclusive, flag: self.sets_tiocexcl, ignore_others })
     }
 
     /// What the kernel holds, or held just before a change that is under way. Never blocks.

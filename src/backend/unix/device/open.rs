@@ -54,7 +54,7 @@ impl Device {
 
     /// Locks and sets up the port. May block.
     fn set_up(self: &Arc<Self>, options: &Options) -> io::Result<()> {
-        let lock = sys::lock(self.fd(), options.exclusive, options.ignore_locks, self.kind)?;
+        let lock = self.take_locks(options.exclusive, options.ignore_locks)?;
         self.state().lock = lock;
         if lock.is_some_and(sys::Lock::is_exclusive) {
             // A suspension outlives a process that was killed, if someone else holds the device.

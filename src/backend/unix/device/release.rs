@@ -126,7 +126,7 @@ impl Device {
     }
 
     fn conclude(self: &Arc<Self>, sent: bool) -> io::Result<()> {
-        let lock = sys::lock(self.fd(), true, false, self.kind)?;
+        let lock = self.take_locks(true, false)?;
         self.state().lock = lock;
         if !sent {
             let (path, unsent) = (self.common.path().display(), self.output_queued().unwrap_or(0));
@@ -143,7 +143,7 @@ impl Device {
         let alone = || {
             let mut state = self.state();
             if !state.lock.is_some_and(sys::Lock::is_exclusive) {
-                let upgraded = sys::lock(self.fd(), true, false, self.kind);
+                let upgraded = self.take_locks(true, false);
                 state.lock = upgraded.unwrap_or(state.lock);
             }
             state.lock.is_some_and(sys::Lock::is_exclusive)

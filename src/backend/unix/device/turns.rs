@@ -108,7 +108,7 @@ mod tests {
         let (master, slave) = sys::open_pty().unwrap();
         let mut device = Device::new(slave, "pty".as_ref(), &Options::default()).unwrap();
         device.set_settings(&crate::Settings::new(9600)).unwrap();
-        device.state().lock = sys::lock(device.fd(), true, false, device.kind).unwrap();
+        device.state().lock = device.take_locks(true, false).unwrap();
         device.turns = Some(Box::default());
         (Arc::new(device), master)
     }

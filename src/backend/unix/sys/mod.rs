@@ -58,7 +58,7 @@ pub(crate) use self::line::{
     check_modem, counts_output, discard, drain, flow, flow_char, input_known, input_queued,
     modem_lines, output_queued, set_break, set_modem_lines,
 };
-pub(crate) use self::lock::{Lock, lock, unlock};
+pub(crate) use self::lock::{Lock, Locking, lock, unlock};
 pub(crate) use self::open::{adopt, device_number, open, set_blocking};
 #[cfg(all(target_os = "macos", feature = "discovery"))]
 pub(crate) use self::platform::serial_clients;
