@@ -33,13 +33,14 @@ pub(crate) fn open(path: &Path, lock: Option<bool>) -> io::Result<OwnedFd> {
         .custom_flags(libc::O_NOCTTY | libc::O_NONBLOCK)
         .open(path);
     let fd = OwnedFd::from(file.map_err(|error| explain(error, Some(&node)))?);
+    check_line_discipline(fd.as_fd())?;
     check_terminal(fd.as_fd())?;
     Ok(fd)
 }
 
 /// Checks a descriptor from elsewhere, makes it non-blocking, and finds a name for it.
 pub(crate) fn adopt(fd: BorrowedFd<'_>) -> io::Result<PathBuf> {
-    check_terminal(fd)?;
+    check_terminal(fd).or_else(|error| check_line_discipline(fd).and(Err(error)))?;
     if status_flags(fd)? & OFlag::O_ACCMODE != OFlag::O_RDWR {
         return Err(Error::invalid("it is not open for both reading and writing").into());
     }
@@ -55,6 +56,15 @@ pub(crate) fn set_blocking(fd: BorrowedFd<'_>, blocking: bool) -> io::Result<()>
 
 fn status_flags(fd: BorrowedFd<'_>) -> io::Result<OFlag> {
     retry(|| fcntl(fd, FcntlArg::F_GETFL)).map(OFlag::from_bits_retain)
+}
+
+/// Refuses a terminal that the kernel is using itself. Its reads and writes would fail or hang.
+fn check_line_discipline(fd: BorrowedFd<'_>) -> io::Result<()> {
+    let Some(user) = platform::line_discipline(fd).and_then(rules::discipline_user) else {
+        return Ok(());
+    };
+    let why = format!("the kernel is using it for {user}; end the program that attached that");
+    Err(Error::new(ErrorKind::ResourceBusy, why).into())
 }
 
 fn check_terminal(fd: BorrowedFd<'_>) -> io::Result<()> {

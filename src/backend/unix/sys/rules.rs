@@ -181,6 +181,31 @@ pub(super) fn linux_major(major: u32) -> Major {
     }
 }
 
+/// What Linux's line discipline `number`, from `linux/tty.h`, uses a terminal for. `None` if the
+/// terminal still works as usual, as it does under N_TTY and N_PPS.
+pub(super) fn discipline_user(number: i32) -> Option<String> {
+    let (user, name) = match number {
+        0 | 18 => return None,
+        1 => ("SLIP", "N_SLIP"),
+        2 => ("an input device", "N_MOUSE"),
+        3 => ("PPP", "N_PPP"),
+        5 => ("AX.25", "N_AX25"),
+        7 => ("AX.25", "N_6PACK"),
+        13 => ("HDLC", "N_HDLC"),
+        14 => ("PPP", "N_SYNC_PPP"),
+        15 => ("Bluetooth", "N_HCI"),
+        17 => ("a CAN bus", "N_SLCAN"),
+        21 => ("a modem multiplexer", "N_GSM0710"),
+        25 => ("NFC", "N_NCI"),
+        26 => ("a speech synthesizer", "N_SPEAKUP"),
+        27 => ("a sink that takes nothing", "N_NULL"),
+        28 => ("MCTP", "N_MCTP"),
+        30 => ("a CAN bus", "N_CAN327"),
+        _ => return Some(format!("line discipline {number}")),
+    };
+    Some(format!("{user}, through the line discipline {name}"))
+}
+
 /// The kernel's name for the terminals that have a fixed `major` number, less their own number.
 pub(super) fn linux_family(major: u32) -> Option<&'static str> {
     match major {

@@ -53,6 +53,11 @@ pub(crate) fn has_line_discipline(_: BorrowedFd<'_>) -> bool {
     true
 }
 
+/// Only Linux's line disciplines are looked at.
+pub(super) fn line_discipline(_: BorrowedFd<'_>) -> Option<i32> {
+    None
+}
+
 /// These kernels wake writers themselves when output is discarded.
 pub(super) fn wake_writers(_: BorrowedFd<'_>) {}
 

@@ -46,7 +46,12 @@ pub(crate) fn kind(fd: BorrowedFd<'_>) -> Kind {
 /// Whether the kernel's terminal code serves `fd`. It does not on a device that only imitates a
 /// terminal, such as `/dev/wwan0at0`, where a read gives one packet however many are waiting.
 pub(crate) fn has_line_discipline(fd: BorrowedFd<'_>) -> bool {
-    TIOCGETD.get(fd).is_ok()
+    line_discipline(fd).is_some()
+}
+
+/// The number of the terminal's line discipline.
+pub(in crate::backend::unix::sys) fn line_discipline(fd: BorrowedFd<'_>) -> Option<c_int> {
+    TIOCGETD.get(fd).ok()
 }
 
 pub(in crate::backend::unix::sys) fn is_exclusive(fd: BorrowedFd<'_>) -> bool {

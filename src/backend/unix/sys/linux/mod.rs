@@ -11,7 +11,9 @@ mod timer;
 pub(crate) use self::device::{
     HangUpWatch, closed, has_line_discipline, hung_up, kind, slave_hung_up,
 };
-pub(super) use self::device::{is_exclusive, open_master, slave_path, wake_writers};
+pub(super) use self::device::{
+    is_exclusive, line_discipline, open_master, slave_path, wake_writers,
+};
 #[cfg(feature = "discovery")]
 pub(crate) use self::folder::{FolderWatch, SYSFS};
 pub(crate) use self::proc::identify;
