@@ -114,14 +114,19 @@ impl Backend for Device {
 
     fn modem_lines(&self) -> io::Result<ModemLines> {
         sys::check_modem(self.kind)?;
-        self.in_turn(|| sys::modem_lines(self.fd()))
+        let mut lines = self.in_turn(|| sys::modem_lines(self.fd()))?;
+        if self.driver.misreports_outputs {
+            (lines.dtr, lines.rts) = self.state().outputs;
+        }
+        Ok(lines)
     }
 
     fn set_modem_lines(&self, dtr: Option<bool>, rts: Option<bool>) -> io::Result<()> {
-        if dtr.or(rts).is_some() {
-            sys::check_modem(self.kind)?;
+        if dtr.or(rts).is_none() {
+            return Ok(());
         }
-        self.in_turn(|| sys::set_modem_lines(self.fd(), dtr, rts))
+        sys::check_modem(self.kind)?;
+        self.in_turn(|| self.move_lines(dtr, rts))
     }
 
     fn hang_up(&self) -> io::Result<()> {

@@ -55,6 +55,14 @@ impl Device {
         )
     }
 
+    /// Sets the lines that are `Some`.
+    pub(super) fn move_lines(&self, dtr: Option<bool>, rts: Option<bool>) -> io::Result<()> {
+        sys::set_modem_lines(self.fd(), dtr, rts)?;
+        let outputs = &mut self.state().outputs;
+        *outputs = (dtr.unwrap_or(outputs.0), rts.unwrap_or(outputs.1));
+        Ok(())
+    }
+
     /// Reads, modifies, writes and reads back. Any failure puts the old attributes back.
     ///
     /// `check` is given what was asked for and what was got.
@@ -80,7 +88,7 @@ impl Device {
             } else if wanted.output_speed != 0
                 && std::mem::take(&mut self.state().more().undo.lowered)
             {
-                sys::set_modem_lines(self.fd(), Some(true), Some(true))?;
+                self.move_lines(Some(true), Some(true))?;
             }
             result
         })

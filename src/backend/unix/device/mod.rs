@@ -48,6 +48,8 @@ struct State {
     mode_asked: u16,
     lock: Option<sys::Lock>,
     reactor: Option<Arc<sys::Registered>>,
+    /// DTR and RTS as they were last set. An open raises both.
+    outputs: (bool, bool),
     more: Option<Box<More>>,
 }
 
@@ -77,7 +79,14 @@ impl Device {
         let line_discipline = sys::has_line_discipline(fd.as_fd());
         let mode = sys::input_mode(&termios, kind, line_discipline);
         let mode_asked = read::tick().wrapping_sub(1);
-        let mut state = State { mode, mode_asked, lock: None, reactor: None, more: None };
+        let mut state = State {
+            mode,
+            mode_asked,
+            lock: None,
+            reactor: None,
+            outputs: (true, true),
+            more: None,
+        };
         state.forget_input();
         if !kind.is_pty() {
             let counted = sys::counts_output(fd.as_fd());

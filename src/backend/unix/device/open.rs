@@ -3,7 +3,8 @@
 use std::io::{self, ErrorKind};
 use std::os::fd::{AsFd, OwnedFd};
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
+use std::thread;
 use std::time::Duration;
 
 use super::{Device, release};
@@ -23,17 +24,20 @@ impl Device {
         last_step: impl FnOnce(&Self) -> io::Result<()>,
     ) -> io::Result<Opened> {
         let (owned, restore_on_close) = (path.to_owned(), options.restore_on_close);
+        // The worker sees from this that the future has been dropped.
+        let caller = Arc::new(());
+        let awaited = Arc::downgrade(&caller);
         let opening = Worker::for_path(path).call_afresh(move || {
             let fd = sys::open(&owned, (!options.ignore_locks).then_some(options.exclusive))?;
             let device = Arc::new(Self::new(fd, &owned, &options)?);
             device.state().more().undo.opening = true;
             let opened = Opened::new(device.clone());
-            let set_up = device.set_up(&options);
+            let set_up = device.set_up(&options, &awaited);
             drop(device);
             set_up.map_err(|error| opened.fail("open", error))?;
             Ok(opened)
         });
-        let opened = opening.await?;
+        let opened = opening.await.map_err(gone_is_not_found)?;
         if let Some(device) = Self::of(&opened) {
             last_step(device)?;
             device.confirm_open(restore_on_close);
@@ -53,7 +57,7 @@ impl Device {
     }
 
     /// Locks and sets up the port. May block.
-    fn set_up(self: &Arc<Self>, options: &Options) -> io::Result<()> {
+    fn set_up(self: &Arc<Self>, options: &Options, awaited: &Weak<()>) -> io::Result<()> {
         let lock = self.take_locks(options.exclusive, options.ignore_locks)?;
         self.state().lock = lock;
         if lock.is_some_and(sys::Lock::is_exclusive) {
@@ -65,6 +69,9 @@ impl Device {
             self.state().more().sending.line = Some(line);
         }
         let before = self.termios()?;
+        if self.driver.connects_late {
+            self.wait_for_link(options.wanted(), &before, awaited)?;
+        }
         let cooked = match options.wanted() {
             Some(settings) => self.first_settings(settings, &before)?,
             None => false,
@@ -79,6 +86,37 @@ impl Device {
         Ok(())
     }
 
+    /// Blocks until a Bluetooth link is up, the kernel gives up on it, or the open is no longer
+    /// `awaited`. A blocking open(2) would wait too, but could not be cancelled.
+    fn wait_for_link(
+        &self,
+        settings: Option<&Settings>,
+        before: &Termios,
+        awaited: &Weak<()>,
+    ) -> io::Result<()> {
+        if let Some(settings) = settings {
+            self.verified(|| self.driver.check(settings))?;
+            // A device may speak as soon as it is connected, and the default mode would echo that.
+            // The speed and framing come later, as the driver can pass them on only over the link.
+            let wanted = sys::encode(settings, before, self.kind)?;
+            let Termios { control_flags, input_speed, output_speed, .. } = *before;
+            self.state().more().undo.settings = Some(before.clone());
+            self.change(|_| {
+                self.store(&Termios { control_flags, input_speed, output_speed, ..wanted })
+            })?;
+        }
+        while sys::link_is_up(self.fd()) == Some(false) && self.probe().is_ok() {
+            if awaited.strong_count() == 0 {
+                return Err(ErrorKind::Interrupted.into());
+            }
+            thread::sleep(Duration::from_millis(10));
+        }
+        self.probe().map_err(|_| {
+            let why = "no Bluetooth link could be made: the device is off, out of reach or in use";
+            Error::new(ErrorKind::NotFound, why).into()
+        })
+    }
+
     /// Applies `settings`. Returns whether a device's input was altered by the mode `before` them.
     fn first_settings(self: &Arc<Self>, settings: &Settings, before: &Termios) -> io::Result<bool> {
         let wanted = sys::encode(settings, before, self.kind)?;
@@ -88,7 +126,8 @@ impl Device {
         }
         self.configure(settings)?;
         // What waits in a pty was put there on purpose, so it stays.
-        if self.kind.is_pty() || !sys::cooks_more(before, &wanted) {
+        // A Bluetooth port was raw before anything could arrive.
+        if self.kind.is_pty() || self.driver.connects_late || !sys::cooks_more(before, &wanted) {
             return Ok(false);
         }
         let (path, bytes) = (self.common.path().display(), self.input_queued().unwrap_or(0));
@@ -124,4 +163,14 @@ impl Device {
             state.more = None;
         }
     }
+}
+
+/// A device that hangs up while it is being opened was never there for the caller.
+fn gone_is_not_found(error: io::Error) -> io::Error {
+    if error.kind() == ErrorKind::BrokenPipe || sys::Fault::behind(&error) == Some(sys::Fault::Io) {
+        return Error::from_io(error)
+            .meaning(ErrorKind::NotFound, "no device answers there")
+            .into();
+    }
+    error
 }

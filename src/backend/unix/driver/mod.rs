@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::sys::Identity;
 use crate::value::settings::{check_speed, refused_because};
-use crate::{DataBits, Error, OnBreak, OnError, Settings, XonXoff};
+use crate::{DataBits, Error, OnBreak, OnError, Parity, Settings, StopBits, XonXoff};
 
 /// One row of the [`table`].
 #[derive(Debug)]
@@ -23,6 +23,8 @@ pub(super) struct Driver {
     /// Whether canonical mode, echo and the translations of bytes work.
     text_modes: bool,
     five_bits: bool,
+    /// Whether there are mark and space parity, and two stop bits.
+    all_framings: bool,
     /// Whether the receiver can be turned off.
     receiver: bool,
     rts_cts: bool,
@@ -44,6 +46,10 @@ pub(super) struct Driver {
     pub(super) counts_buffers: bool,
     /// A write cancels any transfer that has waited this long.
     pub(super) drops_output_after: Option<Duration>,
+    /// A non-blocking open returns while the driver is still connecting to the device.
+    pub(super) connects_late: bool,
+    /// TIOCMGET gives the far end's DTR and RTS in place of ours.
+    pub(super) misreports_outputs: bool,
     /// These calls touch a register or a copy, and never wait for a device.
     pub(super) reads_lines_at_once: bool,
     pub(super) sets_lines_at_once: bool,
@@ -106,6 +112,13 @@ impl Driver {
         }
         if !self.five_bits && asked.data_bits == DataBits::Five {
             refuse!(data_bits, DataBits::Eight, "the chip has only seven and eight");
+        }
+        if !self.all_framings && matches!(asked.parity, Parity::Mark | Parity::Space) {
+            let got = if asked.parity == Parity::Mark { Parity::Odd } else { Parity::Even };
+            refuse!(parity, got, "the link has only odd and even");
+        }
+        if !self.all_framings && asked.stop_bits == StopBits::Two {
+            refuse!(stop_bits, 1.5, "the driver asks the device for one and a half");
         }
         if !self.text_modes {
             macro_rules! refuse_if_on {
@@ -225,6 +238,12 @@ mod tests {
             ("wwan", "115200 7E1 rtscts", None),
             ("wwan", "115200 icrnl", Some("input_cr_to_nl")),
             ("wwan", "115200 breaks=report", Some("on_break")),
+            ("rfcomm", "115200 7E1 rtscts noclocal", None),
+            ("rfcomm", "460800", Some("baud_rate: asked for 460800, got 9600")),
+            ("rfcomm", "9600 8M1", Some("parity")),
+            ("rfcomm", "9600 8N2", Some("stop_bits")),
+            ("rfcomm", "9600 xonxoff", Some("xon_xoff")),
+            ("rfcomm", "9600 errors=drop", Some("on_error")),
             ("a driver of the future", "1843200 rtscts xonxoff ixany ispeed=50", None),
         ] {
             let refusal = driver(name, (6, 1)).check(&text.parse().unwrap()).err();

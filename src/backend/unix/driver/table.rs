@@ -16,6 +16,7 @@ pub(super) const TRUSTED: Driver = Driver {
     input_speed: true,
     text_modes: true,
     five_bits: true,
+    all_framings: true,
     receiver: true,
     rts_cts: true,
     xon_xoff: Pausing::Works,
@@ -29,6 +30,8 @@ pub(super) const TRUSTED: Driver = Driver {
     unseen_buffer: None,
     counts_buffers: false,
     drops_output_after: None,
+    connects_late: false,
+    misreports_outputs: false,
     reads_lines_at_once: false,
     sets_lines_at_once: false,
 };
@@ -196,9 +199,31 @@ pub(super) static ROWS: &[Driver] = &[
     },
     // `usb/serial/digi_acceleport.c`: `digi_set_termios` is alone in passing CREAD on.
     Driver { names: &["digi_2", "digi_4"], receiver: true, ..OTHER_USB },
+    // `net/bluetooth/rfcomm/tty.c`: `rfcomm_tty_set_termios`, `rfcomm_tty_tiocmget`. It has no
+    // `break_ctl` or `stop`. The link has flow control of its own, which stands in for RTS and CTS.
+    Driver {
+        names: &["rfcomm"],
+        real_speed: Some(rfcomm_speed),
+        all_framings: false,
+        xon_xoff: Pausing::Nobody,
+        errors: false,
+        breaks: Breaks::Unseen,
+        sends_breaks: false,
+        zero_speed_lowers_lines: false,
+        connects_late: true,
+        misreports_outputs: true,
+        reads_lines_at_once: true,
+        ..USB
+    },
     // `tty/n_gsm.c`: `gsmtty_set_termios` keeps the old speed and framing.
     Driver { names: &["gsmtty"], wire: false, zero_speed_lowers_lines: false, ..TRUSTED },
 ];
+
+/// The speed that `rfcomm_tty_set_termios` asks the device for.
+fn rfcomm_speed(asked: u32) -> u32 {
+    const SPEEDS: [u32; 9] = [2400, 4800, 7200, 9600, 19_200, 38_400, 57_600, 115_200, 230_400];
+    if SPEEDS.contains(&asked) { asked } else { 9600 }
+}
 
 /// The speed that `ch341_get_divisor` comes to: 48 MHz over a prescaler and a divisor of one byte.
 fn ch341_speed(asked: u32) -> u32 {

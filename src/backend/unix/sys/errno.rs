@@ -20,6 +20,10 @@ pub(crate) enum Fault {
 }
 
 impl Fault {
+    pub(crate) fn behind(error: &io::Error) -> Option<Self> {
+        number(error).and_then(Self::of)
+    }
+
     pub(crate) fn of(errno: i32) -> Option<Self> {
         match errno {
             libc::ENXIO | libc::ENODEV | libc::ESHUTDOWN => Some(Self::Gone),

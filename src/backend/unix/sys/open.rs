@@ -80,11 +80,14 @@ fn check_terminal(fd: BorrowedFd<'_>) -> io::Result<()> {
 }
 
 fn explain(error: io::Error, node: Option<&Metadata>) -> io::Error {
-    let (kind, fault) = (error.kind(), errno::number(&error).and_then(Fault::of));
+    let (kind, fault) = (error.kind(), Fault::behind(&error));
     let error = Error::from_io(error);
     match (kind, fault, node) {
         (_, Some(Fault::Gone | Fault::Io), _) => {
             error.meaning(ErrorKind::NotFound, "no device answers there")
+        }
+        (ErrorKind::HostUnreachable, ..) => {
+            error.meaning(ErrorKind::NotFound, "no Bluetooth controller is up to reach the device")
         }
         (ErrorKind::PermissionDenied, _, Some(node)) => {
             let group = Group::from_gid(Gid::from_raw(node.gid())).ok().flatten();

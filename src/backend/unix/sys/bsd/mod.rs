@@ -58,6 +58,11 @@ pub(super) fn line_discipline(_: BorrowedFd<'_>) -> Option<i32> {
     None
 }
 
+/// No driver here connects after the open has returned.
+pub(crate) fn link_is_up(_: BorrowedFd<'_>) -> Option<bool> {
+    None
+}
+
 /// These kernels wake writers themselves when output is discarded.
 pub(super) fn wake_writers(_: BorrowedFd<'_>) {}
 

@@ -4,6 +4,7 @@ mod device;
 #[cfg(feature = "discovery")]
 mod folder;
 mod proc;
+mod rfcomm;
 mod serial;
 mod termios;
 mod timer;
@@ -18,6 +19,7 @@ pub(super) use self::device::{
 pub(crate) use self::folder::{FolderWatch, SYSFS};
 pub(crate) use self::proc::identify;
 pub(super) use self::proc::is_locked;
+pub(crate) use self::rfcomm::link_is_up;
 pub(super) use self::serial::modem_edges;
 pub(crate) use self::serial::{
     counters, low_latency, real_speed, rs485, set_low_latency, set_rs485, transmitter_empty,
