@@ -5,10 +5,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::Device;
-use crate::backend::unix::sys::{self, Kind};
+use crate::backend::unix::sys::{self, Fault, Kind};
 use crate::backend::{Backend, Flow, Output, Stop};
-use crate::value::settings::check_speed;
-use crate::{Action, Error, Queue, Settings, Termios};
+use crate::value::settings::{check_speed, refused};
+use crate::{Action, Error, ModemLines, Queue, Settings, Termios};
 
 impl Device {
     /// Makes `check`, unless the user has asked for no verification.
@@ -49,15 +49,24 @@ impl Device {
             self.set_modem_lines(Some(false), Some(false))?;
             self.state().more().undo.lowered = true;
         }
-        self.apply(
+        let result = self.apply(
             |before| Ok(Termios { input_speed: 0, output_speed: 0, ..before.clone() }),
             |_, got| if by_hand { Ok(()) } else { check_speed("baud_rate", 0, got.output_speed) },
-        )
+        );
+        match result {
+            // The lines are down, which is what counts, even if the driver has no speed of 0.
+            Err(error) if by_hand && Fault::behind(&error) == Some(Fault::Unsupported) => Ok(()),
+            result => result,
+        }
     }
 
     /// Sets the lines that are `Some`.
     pub(super) fn move_lines(&self, dtr: Option<bool>, rts: Option<bool>) -> io::Result<()> {
         sys::set_modem_lines(self.fd(), dtr, rts)?;
+        if self.driver.hides_line_errors {
+            let got = sys::modem_lines(self.fd())?;
+            self.verified(|| check_lines(dtr, rts, &got))?;
+        }
         let outputs = &mut self.state().outputs;
         *outputs = (dtr.unwrap_or(outputs.0), rts.unwrap_or(outputs.1));
         Ok(())
@@ -195,5 +204,28 @@ impl Device {
         } else {
             Ok(Flow::Write(byte))
         }
+    }
+}
+
+/// Refuses a level of DTR or RTS that did not read back.
+fn check_lines(dtr: Option<bool>, rts: Option<bool>, got: &ModemLines) -> Result<(), Error> {
+    match [("dtr", dtr, got.dtr), ("rts", rts, got.rts)].iter().find(|line| line.1 == Some(!line.2))
+    {
+        Some(&(line, _, got)) => Err(refused(line, !got, got)),
+        None => Ok(()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_line_that_did_not_move_is_refused_by_name() {
+        let got = ModemLines { dtr: true, rts: false, ..ModemLines::default() };
+        assert!(check_lines(Some(true), None, &got).is_ok());
+        assert!(check_lines(None, Some(false), &got).is_ok());
+        let refusal = check_lines(Some(true), Some(true), &got).unwrap_err().to_string();
+        assert!(refusal.contains("rts: asked for true, got false"), "{refusal}");
     }
 }

@@ -50,6 +50,8 @@ pub(super) struct Driver {
     pub(super) connects_late: bool,
     /// TIOCMGET gives the far end's DTR and RTS in place of ours.
     pub(super) misreports_outputs: bool,
+    /// Setting DTR or RTS reports success even if it failed.
+    pub(super) hides_line_errors: bool,
     /// These calls touch a register or a copy, and never wait for a device.
     pub(super) reads_lines_at_once: bool,
     pub(super) sets_lines_at_once: bool,
@@ -260,6 +262,13 @@ mod tests {
         for name in ["ttyGS", "hvc", "ttyRPMSG", "ttyDBC", "xsens_mt", "garmin_gps", "wwan"] {
             assert!(!driver(name, (6, 1)).wire, "{name}");
         }
+    }
+
+    #[test]
+    fn macos_has_its_output_timed_and_its_lines_set_by_hand_and_read_back() {
+        let macos = driver("IOSerialBSDClient", (0, 0));
+        assert!(macos.unseen_buffer.is_some() && macos.tcdrain);
+        assert!(macos.hides_line_errors && !macos.zero_speed_lowers_lines);
     }
 
     #[test]

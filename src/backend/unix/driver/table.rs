@@ -1,4 +1,4 @@
-//! Linux's drivers. This is the only place that names one.
+//! The drivers of Linux, and macOS's front end for all of its own. This is the only place that names one.
 //!
 //! Each row is from the source of Linux 6.1, 6.12 and 7.3, under `drivers/`. The names in its
 //! comment are the functions that show it.
@@ -32,6 +32,7 @@ pub(super) const TRUSTED: Driver = Driver {
     drops_output_after: None,
     connects_late: false,
     misreports_outputs: false,
+    hides_line_errors: false,
     reads_lines_at_once: false,
     sets_lines_at_once: false,
 };
@@ -214,6 +215,17 @@ pub(super) static ROWS: &[Driver] = &[
         misreports_outputs: true,
         reads_lines_at_once: true,
         ..USB
+    },
+    // macOS, from IOSerialFamily-93's `IOSerialBSDClient.cpp`: `iossparam` moves no line at a speed
+    // of 0, and `iossioctl` drops the result of `mctl`. tcdrain returns once a USB driver has the
+    // bytes, and a close then cuts them off. How many it can hold is an assumption.
+    Driver {
+        names: &["IOSerialBSDClient"],
+        input_speed: false,
+        zero_speed_lowers_lines: false,
+        unseen_buffer: Some(4096),
+        hides_line_errors: true,
+        ..TRUSTED
     },
     // `tty/n_gsm.c`: `gsmtty_set_termios` keeps the old speed and framing.
     Driver { names: &["gsmtty"], wire: false, zero_speed_lowers_lines: false, ..TRUSTED },

@@ -149,7 +149,7 @@ pub(crate) fn decode(termios: &Termios) -> Settings {
         local: control(CLOCAL),
         receiver: control(CREAD),
         hang_up_on_close: Some(control(HUPCL)),
-        rts_cts: control(CRTSCTS),
+        rts_cts: rules::has_all(termios.control_flags, CRTSCTS),
         xon_xoff: match (input(IXON), input(IXOFF)) {
             (false, false) => XonXoff::Off,
             (true, false) => XonXoff::Output,

@@ -240,18 +240,22 @@ pub(super) fn bsd_pty_name(name: &str) -> bool {
 }
 
 /// Whether setting these speeds takes IOSSIOSPEED, which only macOS has and its ptys refuse.
+///
+/// tcsetattr there takes the speeds in IOSerialFamily's `iossspeeds`, and only if both are equal.
 pub(super) fn needs_iossiospeed(os: Os, pty: bool, output: u32, input: u32) -> Result<bool, Error> {
-    let standard = |rate: u32| {
-        (rate <= 230_400 && LINUX_RATES.contains(&rate))
-            || [7200, 14_400, 28_800, 76_800].contains(&rate)
-    };
-    if os != Os::Darwin || pty || (standard(output) && standard(input)) {
-        Ok(false)
-    } else if output == input {
-        Ok(true)
-    } else {
-        Err(Error::unsupported("macOS takes a separate input speed only between standard rates"))
+    if os != Os::Darwin || pty {
+        return Ok(false);
     }
+    if output != input {
+        return Err(Error::unsupported("macOS has no separate input_baud_rate"));
+    }
+    let others = [7200, 14_400, 28_800, 76_800, 460_800, 921_600, 1_843_200];
+    Ok(!(output <= 230_400 && is_standard(output) || others.contains(&output)))
+}
+
+/// Whether `flags` has all of `mask`. macOS and FreeBSD make CRTSCTS of one bit for each direction.
+pub(super) fn has_all<T: Copy + Eq + std::ops::BitAnd<Output = T>>(flags: T, mask: T) -> bool {
+    flags & mask == mask
 }
 
 #[cfg(test)]
@@ -292,12 +296,21 @@ mod tests {
     fn iossiospeed_is_for_odd_rates_on_real_macos_ports_only() {
         let needs = |os, pty, output, input| needs_iossiospeed(os, pty, output, input).ok();
         assert_eq!(needs(Os::Darwin, false, 250_000, 250_000), Some(true));
-        assert_eq!(needs(Os::Darwin, false, 460_800, 460_800), Some(true));
-        assert_eq!(needs(Os::Darwin, false, 230_400, 14_400), Some(false));
+        assert_eq!(needs(Os::Darwin, false, 460_800, 460_800), Some(false));
+        assert_eq!(needs(Os::Darwin, false, 921_600, 921_600), Some(false));
+        assert_eq!(needs(Os::Darwin, false, 500_000, 500_000), Some(true));
+        assert_eq!(needs(Os::Darwin, false, 230_400, 14_400), None);
         assert_eq!(needs(Os::Darwin, false, 0, 0), Some(false));
         assert_eq!(needs(Os::Darwin, true, 250_000, 250_000), Some(false));
         assert_eq!(needs(Os::Darwin, false, 250_000, 9600), None);
         assert_eq!(needs(Os::FreeBsd, false, 250_000, 9600), Some(false));
+    }
+
+    #[test]
+    fn half_of_crtscts_is_not_hardware_flow_control() {
+        let (ccts_oflow, crts_iflow) = (0x1_0000, 0x2_0000);
+        let on = |flags: u32| has_all(flags | 0x300, ccts_oflow | crts_iflow);
+        assert_eq!([ccts_oflow, crts_iflow, ccts_oflow | crts_iflow].map(on), [false, false, true]);
     }
 
     #[test]

@@ -43,9 +43,15 @@ pub(super) fn is_locked(_: &std::fs::Metadata, _: bool) -> bool {
     false
 }
 
-/// The table of drivers is Linux's alone.
+/// Every serial port on macOS has the same front end. FreeBSD's drivers are trusted.
 pub(crate) fn identify(_: BorrowedFd<'_>) -> Option<super::Identity> {
-    None
+    (OS == Os::Darwin).then(|| super::Identity {
+        driver: Some("IOSerialBSDClient".to_owned()),
+        family: String::new(),
+        serial_core: false,
+        usb: false,
+        kernel: (0, 0),
+    })
 }
 
 /// Every terminal here has one.
