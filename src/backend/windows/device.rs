@@ -8,11 +8,10 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use super::channel::{Channel, gone};
-use super::dcb::{self, Dcb, OUT_X, Outputs};
-use super::machine::{LAST_READ_GRACE, Machine};
+use super::dcb::{Dcb, OUT_X, Outputs};
+use super::machine::LAST_READ_GRACE;
 use super::output::DEVICE_BUFFER;
 use super::pulses::Pulses;
-use super::received::ESCAPE;
 use super::win32::{ErrorCode, Handle, Request, Status, Win32Result};
 use crate::rt::lock;
 use crate::{Error, Settings};
@@ -122,113 +121,6 @@ impl Device {
             Err(error) if error.kind() == ErrorKind::Unsupported => Ok(()),
             result => result,
         }
-    }
-
-    pub(super) fn configure(
-        &self,
-        settings: &Settings,
-        outputs: Outputs,
-        verify: bool,
-    ) -> io::Result<()> {
-        dcb::check_offered(settings, self.wire)?;
-        let outputs = Outputs { toggle: outputs.toggle && !settings.rts_cts, ..outputs };
-        self.apply(settings, Dcb::new(settings, outputs), outputs, |got, dcb| {
-            if !verify {
-                return Ok(());
-            }
-            settings.check_taken(got, self.wire)?;
-            dcb.check_harmless()?;
-            if self.wire { dcb.check_rts_handshake(settings.rts_cts) } else { Ok(()) }
-        })
-    }
-
-    /// Sets `dcb`, which stands for `settings` and `outputs`, and has what reads back checked.
-    /// Any failure puts the old mode back.
-    pub(super) fn apply(
-        &self,
-        settings: &Settings,
-        dcb: Dcb,
-        outputs: Outputs,
-        check: impl FnOnce(&Settings, &Dcb) -> Result<(), Error>,
-    ) -> io::Result<()> {
-        let before = self.mode();
-        let stored = self.store(settings, dcb).and_then(|()| {
-            let got = self.call(|handle| handle.comm_state())?;
-            let settings = got.settings(settings, self.wire);
-            check(&settings, &got)?;
-            Ok(settings)
-        });
-        // SetCommState is several requests, and one that fails leaves those before it in force.
-        let settings = stored.inspect_err(|_| drop(self.store(&before.settings, before.dcb)))?;
-        self.time_output_by(&settings);
-        self.update_mode(|mode| (mode.settings, mode.dcb, mode.outputs) = (settings, dcb, outputs));
-        if outputs != before.outputs { self.force_lines(dcb) } else { Ok(()) }
-    }
-
-    /// Sets the levels in `dcb` outright. A driver acts only on what differs from its last block,
-    /// which does not follow lines that have been set since.
-    pub(super) fn force_lines(&self, dcb: Dcb) -> io::Result<()> {
-        let outputs = dcb.outputs();
-        if !(outputs.toggle || dcb.rts_handshake()) {
-            self.request_if_supported(Request::Rts(outputs.rts))?;
-        }
-        self.request_if_supported(Request::Dtr(outputs.dtr))
-    }
-
-    /// Has output timed by `settings`, if they matter.
-    pub(super) fn time_output_by(&self, settings: &Settings) {
-        if self.wire {
-            self.channel.update(|machine| machine.output.set_wire(settings));
-        }
-    }
-
-    fn store(&self, settings: &Settings, dcb: Dcb) -> io::Result<()> {
-        // A driver refuses some blocks while it is escaping.
-        let escaping = self.wire && dcb::needs_escapes(settings);
-        if !escaping {
-            self.escape(None)?;
-        }
-        let refusal = |what: String| {
-            move |error: io::Error| match error.kind() {
-                ErrorKind::Unsupported => {
-                    Error::from_io(error).meaning(ErrorKind::Unsupported, what).into()
-                }
-                _ => error,
-            }
-        };
-        // No START could end a pause after this. Microsoft's driver would end it, but by sending one.
-        let ends_pause = self.mode().dcb.has(OUT_X) && !dcb.has(OUT_X);
-        if ends_pause {
-            self.request_if_supported(Request::Paused(false))?;
-        }
-        let set = self.request(Request::CommState(dcb));
-        if ends_pause && self.channel.inspect(|machine| machine.output.suspended) {
-            self.request_if_supported(Request::Paused(true))?;
-        }
-        set.map_err(refusal(format!("the driver refused {settings}")))?;
-        if escaping {
-            self.escape(Some(settings)).map_err(refusal(format!(
-                "the driver cannot tell where errors and breaks fall in the input, as {settings} needs"
-            )))?;
-        }
-        Ok(())
-    }
-
-    /// Has errors and breaks put into the input and treated as `settings` say, or neither.
-    pub(super) fn escape(&self, settings: Option<&Settings>) -> io::Result<()> {
-        let policy = settings.map(|settings| (settings.on_error, settings.on_break));
-        if self.mode().escaping != policy.is_some() {
-            // What the driver holds came under the old rule, and is to be decoded by it.
-            self.channel.update_quietly(|machine| machine.input.unlimited = true);
-            self.channel.flush(CANCEL_TIMEOUT);
-            let emptied = |machine: &Machine| !machine.is_started() || machine.input.is_caught_up();
-            self.channel.wait(CANCEL_TIMEOUT / 4, emptied);
-            self.channel.update_quietly(|machine| machine.input.unlimited = false);
-            self.request(Request::Escape(if policy.is_some() { ESCAPE } else { 0 }))?;
-            self.update_mode(|mode| mode.escaping = policy.is_some());
-        }
-        self.channel.update_quietly(|machine| machine.input.received.set_policy(policy));
-        Ok(())
     }
 
     /// Lets moving output finish. Gives up on a line that stands still for `grace` too long.

@@ -3,7 +3,7 @@
 //! | module | its job |
 //! | --- | --- |
 //! | `com`, `ports` | the contract; opening, closing and seeing a dropped port's output off |
-//! | `device`, `control` | the calls that may block, on a worker |
+//! | `device`, `configure`, `control` | the calls that may block, on a worker |
 //! | `reactor`, `channel` | the thread that serves every port, and its meeting with tasks |
 //! | `machine`, `input`, `output` | which operations to start, with no I/O and no clock |
 //! | `dcb`, `name`, `received`, `pulses`, `retry` | rules |
@@ -13,6 +13,7 @@
 
 mod channel;
 mod com;
+mod configure;
 mod control;
 mod dcb;
 mod device;
