@@ -7,7 +7,12 @@ use super::device::{CANCEL_TIMEOUT, Device};
 use super::machine::Machine;
 use super::received::ESCAPE;
 use super::win32::Request;
+use crate::value::settings::check_speed;
 use crate::{Error, Settings};
+
+/// Speeds to try on a device that may report only one. Any UART can do at least two of them. 1200 is
+/// left out, since it sends many boards into their bootloader.
+const TRIAL_SPEEDS: [u32; 4] = [9600, 115_200, 4800, 230_400];
 
 impl Device {
     pub(super) fn configure(
@@ -39,7 +44,7 @@ impl Device {
     ) -> io::Result<()> {
         let before = self.mode();
         let stored = self.store(settings, dcb).and_then(|()| {
-            let got = self.call(|handle| handle.comm_state())?;
+            let got = self.read_back(dcb)?;
             let settings = got.settings(settings, self.wire);
             check(&settings, &got)?;
             Ok(settings)
@@ -49,6 +54,37 @@ impl Device {
         self.time_output_by(&settings);
         self.update_mode(|mode| (mode.settings, mode.dcb, mode.outputs) = (settings, dcb, outputs));
         if outputs != before.outputs { self.force_lines(dcb) } else { Ok(()) }
+    }
+
+    /// Returns the block that is in force, after `set` has been set.
+    ///
+    /// On a USB CDC port the speed and framing are the firmware's answer to GET_LINE_CODING, and some
+    /// firmware always gives the same one: an ESP32-S3's is 9600 8N1. That answer says nothing, so
+    /// what was set is believed, as it is on Linux, whose driver never asks.
+    fn read_back(&self, set: Dcb) -> io::Result<Dcb> {
+        let got = self.call(|handle| handle.comm_state())?;
+        let believed = got.with_line_coding_of(set);
+        let is_near = check_speed("", set.baud_rate, got.baud_rate).is_ok();
+        if !self.wire || (is_near && got == Dcb { baud_rate: got.baud_rate, ..believed }) {
+            return Ok(got);
+        }
+        let fixed = match self.mode().fixed_line_coding {
+            Some(known) => known,
+            None => self.always_reports(got.baud_rate, set)?,
+        };
+        self.update_mode(|mode| mode.fixed_line_coding = Some(fixed));
+        Ok(if fixed { believed } else { got })
+    }
+
+    /// Whether the device accepts other speeds and still reports `speed`. It is left set to `set`.
+    fn always_reports(&self, speed: u32, set: Dcb) -> io::Result<bool> {
+        let mut others = TRIAL_SPEEDS.into_iter().filter(|&other| other != speed);
+        let always = others.all(|baud_rate| {
+            self.request(Request::CommState(Dcb { baud_rate, ..set })).is_ok()
+                && self.call(|handle| handle.comm_state()).is_ok_and(|got| got.baud_rate == speed)
+        });
+        self.request(Request::CommState(set))?;
+        Ok(always)
     }
 
     /// Sets the levels in `dcb` outright. A driver acts only on what differs from its last block,

@@ -142,6 +142,12 @@ impl Dcb {
         }
     }
 
+    /// This block with the speed and framing of `other`, which USB calls the line coding.
+    pub(super) fn with_line_coding_of(self, other: Self) -> Self {
+        let Self { baud_rate, byte_size, parity, stop_bits, .. } = other;
+        Self { baud_rate, byte_size, parity, stop_bits, ..self }
+    }
+
     pub(super) fn has(&self, flag: u32) -> bool {
         self.flags & flag != 0
     }

@@ -42,6 +42,8 @@ pub(super) struct Mode {
     pub(super) escaping: bool,
     pub(super) hung_up: bool,
     pub(super) in_break: bool,
+    /// Whether GetCommState gives one speed and framing whatever is set. `None` until it matters.
+    pub(super) fixed_line_coding: Option<bool>,
 }
 
 impl Device {
@@ -60,6 +62,7 @@ impl Device {
             escaping: false,
             hung_up: false,
             in_break: false,
+            fixed_line_coding: None,
         };
         let (mode, pulses, restore) = (Mutex::new(mode), Mutex::default(), Mutex::default());
         Ok(Self { path, channel, wire, mode, pulses, restore })

@@ -30,6 +30,8 @@ pub(super) struct Script {
     pub(super) refuses: Option<fn(&Request) -> Option<ErrorCode>>,
     /// What the driver makes of a block that it has accepted.
     pub(super) adjusts: Option<fn(&mut Dcb)>,
+    /// GetCommState always gives this speed and 8N1, as some USB firmware does.
+    pub(super) fixed_line_coding: Option<u32>,
     pub(super) no_lines: bool,
     /// The count of input includes so many bytes that no read will get.
     pub(super) phantom_input: usize,
@@ -184,6 +186,14 @@ impl Driver {
     pub(super) fn fail_read_uncopied(&mut self) {
         self.pending[Op::Read as usize].as_mut().unwrap().1 = 1;
         self.end(Op::Read, Some(ErrorCode::OPERATION_ABORTED));
+    }
+
+    pub(super) fn comm_state(&self) -> Win32Result<Dcb> {
+        self.admit()?;
+        Ok(match self.script.fixed_line_coding {
+            Some(baud_rate) => Dcb { baud_rate, byte_size: 8, parity: 0, stop_bits: 0, ..self.dcb },
+            None => self.dcb,
+        })
     }
 
     pub(super) fn status(&mut self) -> Status {

@@ -18,7 +18,7 @@ async fn new_settings_leave_the_lines_alone() {
     soon(port.set_dtr_rts(false, false)).await.unwrap();
     let changes = bench.with(|driver| driver.lines.len());
     soon(port.configure(&Settings::new(300), When::Now)).await.unwrap();
-    bench.with(|driver| driver.script.adjusts = Some(|dcb| dcb.baud_rate = 300));
+    bench.with(|driver| driver.script.adjusts = Some(|dcb| dcb.baud_rate /= 2));
     soon(port.set_baud_rate(600)).await.unwrap_err();
     assert_eq!(
         bench.with(|driver| (driver.lines.len(), driver.outputs())),
@@ -160,7 +160,7 @@ async fn settings_that_are_refused_leave_a_port_hung_up() {
     let bench = Bench::new();
     let port = bench.open("9600 rtscts").await.unwrap();
     soon(port.hang_up()).await.unwrap();
-    bench.with(|driver| driver.script.adjusts = Some(|dcb| dcb.baud_rate = 9600));
+    bench.with(|driver| driver.script.adjusts = Some(|dcb| dcb.baud_rate /= 2));
     fails(soon(port.set_baud_rate(300)).await, ErrorKind::Unsupported, "baud_rate");
     assert_eq!(bench.with(|driver| driver.outputs()), (false, false));
 }

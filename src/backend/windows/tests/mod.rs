@@ -3,6 +3,7 @@
 mod bench;
 mod closing;
 mod driver;
+mod habits;
 mod lines;
 mod settings;
 mod stand_in;

@@ -44,11 +44,11 @@ async fn a_field_that_the_driver_ignores_is_named_and_everything_is_undone() {
 #[tokio::test]
 async fn without_verifying_the_port_reports_what_it_got() {
     let bench = Bench::new();
-    bench.with(|driver| driver.script.adjusts = Some(|dcb| dcb.baud_rate = 1200));
+    bench.with(|driver| driver.script.adjusts = Some(|dcb| dcb.baud_rate /= 2));
     fails(bench.open("9600").await, ErrorKind::Unsupported, "verify(false)");
     assert!(!bench.with(|driver| driver.is_open()));
     let port = bench.open_with(|options| options.verify = false).await.unwrap();
-    assert_eq!(port.settings().unwrap().baud_rate, 1200);
+    assert_eq!(port.settings().unwrap().baud_rate, 4800);
 }
 
 #[tokio::test]

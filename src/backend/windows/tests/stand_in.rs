@@ -95,7 +95,7 @@ impl Handle for Open {
     }
 
     fn comm_state(&self) -> Win32Result<Dcb> {
-        self.0.with(|driver| driver.admit().map(|()| driver.dcb))
+        self.0.with(|driver| driver.comm_state())
     }
 
     fn status(&self) -> Win32Result<Status> {

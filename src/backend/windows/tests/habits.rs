@@ -1,0 +1,52 @@
+//! What users of other libraries, and drivers' sources, say that real devices do.
+
+use super::bench::*;
+use crate::When;
+
+#[tokio::test]
+async fn firmware_that_always_reports_one_line_coding_is_given_any_settings() {
+    // An ESP32-S3 or C3 answers 9600, and RT-Thread's CDC class 115200.
+    for reported in [9600, 115_200] {
+        for first in ["921600", "9600 7E1", "115200 8N2"] {
+            let bench = Bench::new();
+            bench.with(|driver| driver.script.fixed_line_coding = Some(reported));
+            let port = bench.open(first).await.unwrap();
+            let check = |text: &str| {
+                let asked: Settings = format!("{text} hupcl").parse().unwrap();
+                assert_eq!(bench.with(|driver| driver.dcb.settings(&asked, true)), asked);
+                assert_eq!(port.settings().unwrap(), asked);
+            };
+            check(first);
+            let requests = bench.with(|driver| driver.requests.len());
+            soon(port.configure(&Settings::new(57_600), When::Now)).await.unwrap();
+            check("57600");
+            assert_eq!(bench.with(|driver| driver.requests.len()), requests + 1);
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_drain_is_not_timed_by_a_line_coding_that_never_changes() {
+    let bench = Bench::new();
+    // At this speed the drain would take 100 seconds.
+    bench.with(|driver| driver.script.fixed_line_coding = Some(50));
+    let port = bench.open_with(|options| options.verify = false).await.unwrap();
+    soon(port.set_baud_rate(1_000_000)).await.unwrap();
+    soon(port.write_all(&[0; 500])).await.unwrap();
+    soon(port.drain()).await.unwrap();
+    assert_eq!(bench.with(|driver| driver.sent.len()), 500);
+}
+
+#[tokio::test]
+async fn a_driver_that_limits_the_speed_is_not_mistaken_for_such_firmware() {
+    let limits: [(fn(&mut Dcb), _); 3] = [
+        (|dcb| dcb.baud_rate = dcb.baud_rate.min(9600), "115200"),
+        (|dcb| dcb.baud_rate = dcb.baud_rate.min(115_200), "921600"),
+        (|dcb| dcb.baud_rate = dcb.baud_rate.max(115_200), "9600"),
+    ];
+    for (limit, asked) in limits {
+        let bench = Bench::new();
+        bench.with(|driver| driver.script.adjusts = Some(limit));
+        fails(bench.open(asked).await, ErrorKind::Unsupported, "baud_rate");
+    }
+}
