@@ -104,14 +104,26 @@ fn set_up(device: &Device, options: &Options) -> io::Result<()> {
         device.request(Request::Timeouts(READ_TIMEOUT_MS))?;
     }
     match options.wanted() {
-        Some(settings) => device.configure(settings, outputs, options.verify)?,
-        None if dcb == before.dcb => device.time_output_by(&before.settings),
-        // Some USB devices refuse every block, and yet send nothing without DTR.
-        None if dcb == before.dcb.with_outputs(outputs) => {
+        Some(settings) => device.configure(settings, outputs, options.verify).map_err(|error| {
+            if !device.refuses_all_settings(&error) {
+                return error;
+            }
+            let advice = "the device refuses all settings, even the ones that it has; \
+                keep_settings(true) opens it as it stands";
+            Error::from_io(error).meaning(ErrorKind::Unsupported, advice).into()
+        })?,
+        None => {
             device.time_output_by(&before.settings);
-            device.set_modem_lines(options.dtr, options.rts)?;
+            if before.dcb.harmless() != before.dcb {
+                match device.apply(&before.settings, dcb, outputs, |_, _| Ok(())) {
+                    Err(error) if device.refuses_all_settings(&error) => {}
+                    cleared => cleared?,
+                }
+            }
+            if options.dtr.or(options.rts).is_some() {
+                device.set_modem_lines(options.dtr, options.rts)?;
+            }
         }
-        None => device.apply(&before.settings, dcb, outputs, |_, _| Ok(()))?,
     }
     device.update_mode(|mode| mode.hung_up = false);
     lock(&device.restore).get_or_insert(before.dcb);

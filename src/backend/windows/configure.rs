@@ -56,6 +56,14 @@ impl Device {
         if outputs != before.outputs { self.force_lines(dcb) } else { Ok(()) }
     }
 
+    /// Whether `error` came from a device that fails every SetCommState, as some USB firmware does.
+    /// That is found out by setting the block that the device already has.
+    pub(super) fn refuses_all_settings(&self, error: &io::Error) -> bool {
+        let is_refusal = |error: &io::Error| error.kind() == ErrorKind::Unsupported;
+        is_refusal(error)
+            && self.request(Request::CommState(self.mode().dcb)).is_err_and(|it| is_refusal(&it))
+    }
+
     /// Returns the block that is in force, after `set` has been set.
     ///
     /// On a USB CDC port the speed and framing are the firmware's answer to GET_LINE_CODING, and some

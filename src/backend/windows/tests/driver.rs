@@ -28,6 +28,8 @@ pub(super) struct Script {
     pub(super) holds: Option<Op>,
     pub(super) refuses_op: Option<Op>,
     pub(super) refuses: Option<fn(&Request) -> Option<ErrorCode>>,
+    /// Every SetCommState fails with this.
+    pub(super) refuses_comm_state: Option<ErrorCode>,
     /// What the driver makes of a block that it has accepted.
     pub(super) adjusts: Option<fn(&mut Dcb)>,
     /// GetCommState always gives this speed and 8N1, as some USB firmware does.
@@ -319,6 +321,7 @@ impl Driver {
     }
 
     fn set_state(&mut self, mut dcb: Dcb) -> Win32Result<()> {
+        self.script.refuses_comm_state.map_or(Ok(()), Err)?;
         if dcb.xon_char == dcb.xoff_char {
             return Err(ErrorCode::INVALID_PARAMETER);
         }

@@ -50,3 +50,19 @@ async fn a_driver_that_limits_the_speed_is_not_mistaken_for_such_firmware() {
         fails(bench.open(asked).await, ErrorKind::Unsupported, "baud_rate");
     }
 }
+
+#[tokio::test]
+async fn a_device_that_refuses_all_settings_is_told_how_to_open_and_the_advice_works() {
+    for code in [ErrorCode::INVALID_PARAMETER, ErrorCode::GEN_FAILURE] {
+        let bench = Bench::new();
+        bench.with(|driver| {
+            driver.script.refuses_comm_state = Some(code);
+            // An open would rather clear this.
+            driver.dcb.error_char = b'?';
+        });
+        fails(bench.open("9600").await, ErrorKind::Unsupported, "keep_settings(true)");
+        let port = bench.open_with(|options| options.keep_settings = true).await.unwrap();
+        bench.with(|driver| driver.receive(b"hello"));
+        assert_eq!(take(&port, 5).await, b"hello");
+    }
+}

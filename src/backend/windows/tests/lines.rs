@@ -131,12 +131,7 @@ async fn a_driver_that_ignores_toggling_is_found_out() {
 #[tokio::test]
 async fn a_device_that_takes_no_settings_can_be_opened_as_it_stands_with_dtr() {
     let bench = Bench::new();
-    bench.with(|driver| {
-        driver.script.refuses = Some(|request| {
-            matches!(request, Request::CommState(_)).then_some(ErrorCode::GEN_FAILURE)
-        });
-    });
-    fails(bench.open("9600").await, ErrorKind::Unsupported, "refused 9600");
+    bench.with(|driver| driver.script.refuses_comm_state = Some(ErrorCode::GEN_FAILURE));
     let opening =
         bench.open_with(|options| (options.keep_settings, options.dtr) = (true, Some(true)));
     let _port = opening.await.unwrap();
