@@ -77,8 +77,9 @@ fn set_up(device: &Device, options: &Options) -> io::Result<()> {
     if let Some(settings) = options.wanted() {
         dcb::check_offered(settings, device.wire)?;
     }
-    if options.dtr.or(options.rts).is_some() {
-        device.check_wire("modem lines")?;
+    let sets_lines = options.dtr.or(options.rts).is_some();
+    if sets_lines && options.verify {
+        device.check_wire(if options.dtr.is_some() { "DTR line" } else { "RTS line" })?;
     }
     // An open raises both lines on Unix, and many devices send nothing without DTR.
     let (dtr, rts) = match options.keep_settings {
@@ -120,10 +121,13 @@ fn set_up(device: &Device, options: &Options) -> io::Result<()> {
                     cleared => cleared?,
                 }
             }
-            if options.dtr.or(options.rts).is_some() {
-                device.set_modem_lines(options.dtr, options.rts)?;
-            }
         }
+    }
+    // usbser.sys starts with both lines low, and then skips a block that seems to change nothing.
+    if device.wire && !options.keep_settings {
+        device.force_lines(dcb)?;
+    } else if device.wire && sets_lines {
+        device.set_modem_lines(options.dtr, options.rts)?;
     }
     device.update_mode(|mode| mode.hung_up = false);
     lock(&device.restore).get_or_insert(before.dcb);

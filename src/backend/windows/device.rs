@@ -55,10 +55,13 @@ impl Device {
         let wire = !channel
             .call_despite_aborts(|handle| handle.modem_status())
             .is_err_and(ErrorCode::is_unsupported);
+        // The block is only what the last user asked for. The lines may have fallen since.
+        let Outputs { dtr, rts, toggle } = dcb.outputs();
+        let (dtr, rts) = channel.call(|handle| handle.outputs()).unwrap_or((dtr, rts));
         let mode = Mode {
             settings: dcb.settings(&Settings::default(), wire),
             dcb,
-            outputs: dcb.outputs(),
+            outputs: Outputs { dtr, rts, toggle },
             escaping: false,
             hung_up: false,
             in_break: false,

@@ -34,6 +34,8 @@ pub(super) struct Script {
     pub(super) adjusts: Option<fn(&mut Dcb)>,
     /// GetCommState always gives this speed and 8N1, as some USB firmware does.
     pub(super) fixed_line_coding: Option<u32>,
+    /// An open leaves DTR and RTS low whatever the remembered block says, as usbser.sys does.
+    pub(super) opens_with_lines_low: bool,
     pub(super) no_lines: bool,
     /// The count of input includes so many bytes that no read will get.
     pub(super) phantom_input: usize,
@@ -266,7 +268,9 @@ impl Driver {
         }
         (self.key, self.opens) = (Some(key), self.opens + 1);
         let outputs = self.dcb.outputs();
-        self.drive(Some(outputs.dtr), Some(outputs.rts && !outputs.toggle));
+        if !self.script.opens_with_lines_low {
+            self.drive(Some(outputs.dtr), Some(outputs.rts && !outputs.toggle));
+        }
         Ok(())
     }
 

@@ -66,3 +66,32 @@ async fn a_device_that_refuses_all_settings_is_told_how_to_open_and_the_advice_w
         assert_eq!(take(&port, 5).await, b"hello");
     }
 }
+
+#[tokio::test]
+async fn an_open_raises_dtr_though_the_remembered_block_says_that_it_is_raised() {
+    let bench = Bench::new();
+    bench.with(|driver| driver.script.opens_with_lines_low = true);
+    drop(bench.open("9600").await.unwrap());
+    for (keep_settings, dtr, lines) in [
+        (false, None, (true, true)),
+        (true, Some(true), (true, false)),
+        (true, None, (false, false)),
+    ] {
+        let opening =
+            bench.open_with(|options| (options.keep_settings, options.dtr) = (keep_settings, dtr));
+        let port = opening.await.unwrap();
+        assert_eq!(bench.with(|driver| driver.outputs()), lines);
+        // Setting RTS repeats the level of DTR, which must be the true one.
+        soon(port.set_rts(true)).await.unwrap();
+        assert_eq!(bench.with(|driver| driver.outputs()), (lines.0, true));
+    }
+}
+
+#[tokio::test]
+async fn a_line_that_the_port_lacks_is_named_and_verify_false_does_without_it() {
+    let bench = Bench::new();
+    bench.with(|driver| driver.script.no_lines = true);
+    fails(bench.open_with(|options| options.dtr = Some(true)).await, ErrorKind::Unsupported, "DTR");
+    fails(bench.open_with(|options| options.rts = Some(true)).await, ErrorKind::Unsupported, "RTS");
+    bench.open_with(|options| (options.dtr, options.verify) = (Some(true), false)).await.unwrap();
+}
