@@ -63,7 +63,11 @@ impl ChannelState {
 
 /// The error for a hang-up that `code` revealed.
 pub(super) fn gone(code: ErrorCode) -> io::Error {
-    Error::from_io(code.into()).meaning(ErrorKind::BrokenPipe, "the device hung up").into()
+    let reason = match code.is_timeout() {
+        true => "the device hung up, or has stopped answering; unplug it and plug it in again",
+        false => "the device hung up",
+    };
+    Error::from_io(code.into()).meaning(ErrorKind::BrokenPipe, reason).into()
 }
 
 impl Channel {

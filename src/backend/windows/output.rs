@@ -166,9 +166,11 @@ impl Output {
         Some(mem::replace(&mut self.queued, mem::take(&mut self.spare)))
     }
 
-    /// Takes the end of a write. What one that was cut short did not send is sent next. After any
-    /// other failure nobody knows what went, and so it is final. That includes an abort with a
-    /// count of zero, which is what Microsoft's driver gives however much it has sent.
+    /// Takes the end of a write. What one that was cut short did not send is sent next.
+    ///
+    /// After any other failure nobody knows what was sent, and so it is final. That includes an abort
+    /// or a timeout with a count of zero. Microsoft's driver gives that count however much it has sent,
+    /// and usbser.sys can time out on every write until the device is plugged in again.
     pub(super) fn done(&mut self, done: Completion, now: Instant) -> Result<(), ErrorCode> {
         let Completion { mut buffer, count, error, .. } = done;
         let Some(flight) = self.flight.take() else {
@@ -181,10 +183,10 @@ impl Output {
             mem::swap(&mut buffer, &mut self.queued);
         }
         self.spare = buffer;
-        match error.filter(|code| !code.is_timeout()) {
-            Some(code) if code != ErrorCode::OPERATION_ABORTED => return Err(code),
+        match error {
+            Some(code) if !code.is_transient() => return Err(code),
             _ if count > 0 || flight.discarded => self.retry.progressed(),
-            Some(aborted) => return Err(aborted),
+            Some(uncounted) => return Err(uncounted),
             None => _ = self.retry.missed(false, now),
         }
         Ok(())

@@ -19,6 +19,8 @@ pub(super) struct Script {
     pub(super) stalled: bool,
     /// A write ends after this many bytes, with this error.
     pub(super) short_writes: Option<(usize, Option<ErrorCode>)>,
+    /// A write is sent, and then ends with this error and a count of zero.
+    pub(super) uncounted_writes: Option<ErrorCode>,
     /// Every read ends at once and empty, with this error.
     pub(super) empty_reads: Option<Option<ErrorCode>>,
     /// A cancellation has no effect until the test ends the operation.
@@ -237,6 +239,10 @@ impl Driver {
                     if *moved == buffer.len() || (*moved > 0 && self.first_byte_ends_read) {
                         self.end(op, None);
                     }
+                }
+                Op::Write if self.script.uncounted_writes.is_some() => {
+                    self.sent.extend(&self.pending[op as usize].as_ref().unwrap().0);
+                    self.end(op, self.script.uncounted_writes);
                 }
                 Op::Write if !(self.script.stalled || self.paused || self.in_break) => {
                     let (count, error) = self.script.short_writes.unwrap_or((1 << 30, None));

@@ -95,3 +95,13 @@ async fn a_line_that_the_port_lacks_is_named_and_verify_false_does_without_it() 
     fails(bench.open_with(|options| options.rts = Some(true)).await, ErrorKind::Unsupported, "RTS");
     bench.open_with(|options| (options.dtr, options.verify) = (Some(true), false)).await.unwrap();
 }
+
+#[tokio::test]
+async fn a_write_that_times_out_uncounted_is_not_repeated() {
+    let (bench, port) = Bench::with_port().await;
+    bench.with(|driver| driver.script.uncounted_writes = Some(ErrorCode::SEM_TIMEOUT));
+    soon(port.write_all(b"feed 10 mm")).await.unwrap();
+    fails(soon(port.drain()).await, ErrorKind::BrokenPipe, "hung up");
+    fails(soon(port.read(&mut [0])).await, ErrorKind::BrokenPipe, "plug it in again");
+    assert_eq!(bench.with(|driver| driver.sent.clone()), b"feed 10 mm");
+}
