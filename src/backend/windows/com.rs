@@ -130,7 +130,9 @@ fn set_up(device: &Device, options: &Options) -> io::Result<()> {
         device.set_modem_lines(options.dtr, options.rts)?;
     }
     device.update_mode(|mode| mode.hung_up = false);
-    lock(&device.restore).get_or_insert(before.dcb);
+    if device.found_settings {
+        lock(&device.restore).get_or_insert(before.dcb);
+    }
     if options.discard_on_open {
         device.discard(Queue::Input)?;
     }

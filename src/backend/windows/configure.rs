@@ -64,13 +64,21 @@ impl Device {
             && self.request(Request::CommState(self.mode().dcb)).is_err_and(|it| is_refusal(&it))
     }
 
+    /// GetCommState, or `None` if that fails on a device that is still there.
+    pub(super) fn comm_state(&self) -> io::Result<Option<Dcb>> {
+        match self.call(|handle| handle.comm_state()) {
+            Err(error) if error.kind() == ErrorKind::BrokenPipe => Err(error),
+            answer => Ok(answer.ok()),
+        }
+    }
+
     /// Returns the block that is in force, after `set` has been set.
     ///
     /// On a USB CDC port the speed and framing are the firmware's answer to GET_LINE_CODING, and some
     /// firmware always gives the same one: an ESP32-S3's is 9600 8N1. That answer says nothing, so
     /// what was set is believed, as it is on Linux, whose driver never asks.
     fn read_back(&self, set: Dcb) -> io::Result<Dcb> {
-        let got = self.call(|handle| handle.comm_state())?;
+        let got = self.comm_state()?.unwrap_or(set);
         let believed = got.with_line_coding_of(set);
         let is_near = check_speed("", set.baud_rate, got.baud_rate).is_ok();
         if !self.wire || (is_near && got == Dcb { baud_rate: got.baud_rate, ..believed }) {

@@ -157,7 +157,7 @@ impl Device {
 
     pub(super) fn rs485(&self) -> io::Result<Rs485> {
         self.check_wire("RS-485 mode")?;
-        Ok(toggling(self.call(|handle| handle.comm_state())?.outputs().toggle))
+        Ok(toggling(self.comm_state()?.unwrap_or(self.mode().dcb).outputs().toggle))
     }
 
     pub(super) fn set_rs485(&self, wanted: &Rs485, verify: bool) -> io::Result<()> {

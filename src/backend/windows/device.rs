@@ -25,6 +25,8 @@ pub(super) struct Device {
     pub(super) channel: Arc<Channel>,
     /// Whether there are modem lines, and so presumably a wire. Wine has neither on a pty.
     pub(super) wire: bool,
+    /// Whether the settings could be read at the open. If not, they were taken to be 9600 8N1.
+    pub(super) found_settings: bool,
     /// Never held across a call into the driver, since tasks read it.
     mode: Mutex<Mode>,
     pub(super) pulses: Mutex<Option<Pulses>>,
@@ -50,11 +52,17 @@ impl Device {
     /// Finds out what kind of device `channel` leads to, and changes nothing.
     pub(super) fn new(path: PathBuf, channel: Arc<Channel>) -> Win32Result<Self> {
         // Errors from before the open are not ours to count.
-        let _ = channel.call(|handle| handle.status());
-        let dcb = channel.call_despite_aborts(|handle| handle.comm_state())?.settable();
-        let wire = !channel
-            .call_despite_aborts(|handle| handle.modem_status())
-            .is_err_and(ErrorCode::is_unsupported);
+        let status = channel.call(|handle| handle.status());
+        let lines = channel.call_despite_aborts(|handle| handle.modem_status());
+        let wire = !lines.is_err_and(ErrorCode::is_unsupported);
+        // GetCommState fails, or gives zeros, on USB firmware that lacks the optional GET_LINE_CODING.
+        // Only what answers no serial request at all is not a serial port.
+        let found = match channel.call_despite_aborts(|handle| handle.comm_state()) {
+            Err(code) if status.is_err() && lines.is_err() => return Err(code),
+            found => found.ok().filter(|dcb| dcb.baud_rate != 0),
+        };
+        let lowered = Outputs { dtr: false, rts: false, toggle: false };
+        let dcb = found.map_or_else(|| Dcb::new(&Settings::default(), lowered), Dcb::settable);
         // The block is only what the last user asked for. The lines may have fallen since.
         let Outputs { dtr, rts, toggle } = dcb.outputs();
         let (dtr, rts) = channel.call(|handle| handle.outputs()).unwrap_or((dtr, rts));
@@ -68,7 +76,7 @@ impl Device {
             fixed_line_coding: None,
         };
         let (mode, pulses, restore) = (Mutex::new(mode), Mutex::default(), Mutex::default());
-        Ok(Self { path, channel, wire, mode, pulses, restore })
+        Ok(Self { path, channel, wire, found_settings: found.is_some(), mode, pulses, restore })
     }
 
     pub(super) fn mode(&self) -> Mode {

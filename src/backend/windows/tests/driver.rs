@@ -34,6 +34,8 @@ pub(super) struct Script {
     pub(super) refuses_comm_state: Option<ErrorCode>,
     /// What the driver makes of a block that it has accepted.
     pub(super) adjusts: Option<fn(&mut Dcb)>,
+    /// Every GetCommState fails with this.
+    pub(super) unreadable_comm_state: Option<ErrorCode>,
     /// GetCommState always gives this speed and 8N1, as some USB firmware does.
     pub(super) fixed_line_coding: Option<u32>,
     /// An open leaves DTR and RTS low whatever the remembered block says, as usbser.sys does.
@@ -196,6 +198,7 @@ impl Driver {
 
     pub(super) fn comm_state(&self) -> Win32Result<Dcb> {
         self.admit()?;
+        self.script.unreadable_comm_state.map_or(Ok(()), Err)?;
         Ok(match self.script.fixed_line_coding {
             Some(baud_rate) => Dcb { baud_rate, byte_size: 8, parity: 0, stop_bits: 0, ..self.dcb },
             None => self.dcb,

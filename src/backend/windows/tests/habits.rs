@@ -1,6 +1,7 @@
 //! What users of other libraries, and drivers' sources, say that real devices do.
 
 use super::bench::*;
+use super::driver::Script;
 use crate::When;
 
 #[tokio::test]
@@ -104,4 +105,29 @@ async fn a_write_that_times_out_uncounted_is_not_repeated() {
     fails(soon(port.drain()).await, ErrorKind::BrokenPipe, "hung up");
     fails(soon(port.read(&mut [0])).await, ErrorKind::BrokenPipe, "plug it in again");
     assert_eq!(bench.with(|driver| driver.sent.clone()), b"feed 10 mm");
+}
+
+#[tokio::test]
+async fn settings_that_cannot_be_read_do_not_stop_an_open() {
+    let habits: [fn(&mut Script); 3] = [
+        |script| script.unreadable_comm_state = Some(ErrorCode::GEN_FAILURE),
+        |script| script.unreadable_comm_state = Some(ErrorCode::INVALID_FUNCTION),
+        |script| script.fixed_line_coding = Some(0),
+    ];
+    for habit in habits {
+        let bench = Bench::new();
+        bench.with(|driver| habit(&mut driver.script));
+        let kept = bench.open_with(|options| options.keep_settings = true).await.unwrap();
+        assert_eq!(kept.settings().unwrap().baud_rate, 9600);
+        drop(kept);
+        assert_eq!(bench.with(|driver| driver.dcb.baud_rate), 1200);
+
+        let port = bench.open_with(|options| options.restore_on_close = true).await.unwrap();
+        soon(port.configure(&"57600 7E1".parse().unwrap(), When::Now)).await.unwrap();
+        assert_eq!(port.settings().unwrap(), "57600 7E1 hupcl".parse().unwrap());
+        assert!(!soon(port.rs485()).await.unwrap().enabled);
+        soon(port.close()).await.unwrap();
+        // Nobody knows the old settings, so none are made up to restore.
+        assert_eq!(bench.with(|driver| (driver.dcb.baud_rate, driver.dcb.byte_size)), (57_600, 7));
+    }
 }
