@@ -145,11 +145,26 @@ impl Device {
         }
         set.map_err(refusal(format!("the driver refused {settings}")))?;
         if escaping {
-            self.escape(Some(settings)).map_err(refusal(format!(
+            self.check_escapes(dcb).and_then(|()| self.escape(Some(settings))).map_err(refusal(format!(
                 "the driver cannot tell where errors and breaks fall in the input, as {settings} needs"
             )))?;
         }
         Ok(())
+    }
+
+    /// Refuses a driver that may accept IOCTL_SERIAL_LSRMST_INSERT and do nothing, since a true
+    /// `FF` in its input would be decoded as an escape.
+    ///
+    /// Nothing reads the mode back. But Microsoft's driver, and those made from it, reject XON and
+    /// XOFF as the escape character, and a driver that ignores the request rejects nothing.
+    fn check_escapes(&self, dcb: Dcb) -> io::Result<()> {
+        // The two differ, so the greater is not zero, which would turn escaping off.
+        let forbidden = Request::Escape(dcb.xon_char.max(dcb.xoff_char));
+        if self.mode().escaping || self.request(forbidden).is_err() {
+            return Ok(());
+        }
+        self.request(Request::Escape(0))?;
+        Err(Error::unsupported("the driver does not check the escape character").into())
     }
 
     /// Has errors and breaks put into the input and treated as `settings` say, or neither.

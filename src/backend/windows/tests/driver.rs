@@ -40,6 +40,8 @@ pub(super) struct Script {
     pub(super) fixed_line_coding: Option<u32>,
     /// An open leaves DTR and RTS low whatever the remembered block says, as usbser.sys does.
     pub(super) opens_with_lines_low: bool,
+    /// IOCTL_SERIAL_LSRMST_INSERT succeeds and does nothing, as in one of Moxa's drivers.
+    pub(super) ignores_escape: bool,
     pub(super) no_lines: bool,
     /// The count of input includes so many bytes that no read will get.
     pub(super) phantom_input: usize,
@@ -384,7 +386,11 @@ impl Driver {
                 (self.event_mask, self.events) = (mask, 0);
                 self.answer(Op::Events, &[0]);
             }
-            Request::Escape(_) if self.dcb.flags & dcb::ERROR_CHAR != 0 => {
+            Request::Escape(_) if self.script.ignores_escape => {}
+            Request::Escape(byte @ 1..)
+                if self.dcb.has(dcb::ERROR_CHAR)
+                    || [self.dcb.xon_char, self.dcb.xoff_char].contains(&byte) =>
+            {
                 return Err(ErrorCode::INVALID_PARAMETER);
             }
             Request::Escape(byte) => self.escape = byte,

@@ -131,3 +131,16 @@ async fn settings_that_cannot_be_read_do_not_stop_an_open() {
         assert_eq!(bench.with(|driver| (driver.dcb.baud_rate, driver.dcb.byte_size)), (57_600, 7));
     }
 }
+
+#[tokio::test]
+async fn a_driver_that_only_pretends_to_mark_errors_does_not_corrupt_input() {
+    for verify in [true, false] {
+        let bench = Bench::new();
+        bench.with(|driver| driver.script.ignores_escape = true);
+        let port = bench.open_with(|options| options.verify = verify).await.unwrap();
+        let change = soon(port.configure(&"9600 errors=drop".parse().unwrap(), When::Now)).await;
+        fails(change, ErrorKind::Unsupported, "cannot tell where");
+        bench.with(|driver| driver.receive(b"\xff\x00\xff\x01ab"));
+        assert_eq!(take(&port, 6).await, b"\xff\x00\xff\x01ab");
+    }
+}
