@@ -31,23 +31,7 @@ mod selector_text;
 mod stored;
 mod watch;
 
-use std::io;
-
+pub use self::scan::list;
 pub use self::selector::{Selector, UsbSelector};
 pub use self::watch::{Change, Watcher};
-use crate::backend::listing::Source;
 pub use crate::value::port_info::{PortInfo, UsbInfo};
-
-/// Lists the serial ports that are present, sorted by path.
-///
-/// That is USB, on-board and Bluetooth ports, and on Windows virtual ones too. Ptys, virtual
-/// consoles, `ttyS*` nodes without a chip and disabled devices are left out. Without sysfs, the
-/// list is empty on Linux.
-///
-/// # Cancel safety
-///
-/// Dropping the future changes nothing.
-pub async fn list() -> io::Result<Vec<PortInfo>> {
-    let found = scan::start(&Source::system()).await.map_err(scan::explain)?;
-    Ok(found.into_iter().map(|(port, _)| port).collect())
-}

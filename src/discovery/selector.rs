@@ -4,6 +4,7 @@ use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
 use super::PortInfo;
+use super::scan::list;
 use crate::Error;
 use crate::backend::listing::{KNOWS_USB, same_path, same_serial_number};
 
@@ -109,7 +110,7 @@ impl Selector {
         let found = match self {
             Self::Path(path) => return Ok(path.clone()),
             _ if !KNOWS_USB => Err(Error::unsupported("USB ids are not known on this system")),
-            _ => self.choose(super::list().await?),
+            _ => self.choose(list().await?),
         };
         Ok(found.map_err(|error| error.during("find the port"))?)
     }

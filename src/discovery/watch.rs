@@ -147,14 +147,15 @@ mod tests {
     use std::time::Duration;
 
     use super::*;
-    use crate::backend::listing::sysfs::node_name;
-    use crate::backend::listing::sysfs::tests::Tree;
+    use crate::backend::listing::tests::Tree;
 
     async fn next(watcher: &mut Watcher) -> String {
         match tokio::time::timeout(Duration::from_secs(30), watcher.recv()).await.unwrap().unwrap()
         {
-            Change::Added(port) => format!("+{}", node_name(&port.path)),
-            Change::Removed(port) => format!("-{}", node_name(&port.path)),
+            Change::Added(port) => format!("+{}", port.path.file_name().unwrap().to_string_lossy()),
+            Change::Removed(port) => {
+                format!("-{}", port.path.file_name().unwrap().to_string_lossy())
+            }
         }
     }
 

@@ -9,9 +9,11 @@ use tokio::sync::mpsc;
 
 use super::super::sys::devices::port_devices;
 use super::super::sys::registry::{Key, KeyWatch, Woken};
-use super::{Instance, merge};
+use super::merge::{Instance, merge};
 use crate::rt;
 use crate::value::port_info::PortInfo;
+
+pub(crate) const KNOWS_USB: bool = true;
 
 /// `SERIALCOMM` itself is missing until there has been a port, so its parent is watched.
 const DEVICE_MAP: &str = r"HARDWARE\DEVICEMAP";

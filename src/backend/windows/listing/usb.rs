@@ -3,7 +3,7 @@
 //! The port's own id will not do. FTDI's driver adds a letter to the serial number there, and an
 //! interface of a composite device has none.
 
-use super::Device;
+use super::device::Device;
 use crate::value::port_info::{UsbInfo, tidy};
 
 /// The three parts of a device instance id.
@@ -60,7 +60,7 @@ pub(super) fn identify(device: &Device) -> Option<UsbInfo> {
 
 #[cfg(test)]
 mod tests {
-    use super::super::Node;
+    use super::super::device::Node;
     use super::*;
 
     const HUB: &str = r"USB\VID_05E3&PID_0610\HUBSERIAL";

@@ -22,7 +22,7 @@ use windows_sys::Win32::System::Registry::KEY_QUERY_VALUE;
 use windows_sys::core::GUID;
 
 use super::registry::{Key, from_wide, to_wide};
-use crate::backend::windows::listing::{Device, Node};
+use crate::backend::windows::listing::device::{Device, Node};
 
 /// `GUID_DEVINTERFACE_COMPORT`, which windows-sys has only in its large module of ioctls.
 const COM_PORT_INTERFACE: GUID = GUID::from_u128(0x86e0d1e0_8089_11d0_9ce4_08003e301f73);
