@@ -49,10 +49,12 @@ fn describe(port: &PortInfo) -> String {
         parts.push(format!("{:04x}:{:04x}", usb.vendor_id, usb.product_id));
         parts.extend(usb.interface.map(|number| format!("interface={number}")));
         parts.extend(usb.serial_number.as_ref().map(|serial| format!("serial={serial}")));
-        parts.extend(
-            [&usb.manufacturer, &usb.product].into_iter().flatten().map(|name| format!("{name:?}")),
-        );
+        let names = [&usb.manufacturer, &usb.product, &usb.interface_name];
+        parts.extend(names.into_iter().flatten().map(|name| format!("{name:?}")));
     }
     parts.extend(port.stable_path.as_ref().map(|path| path.display().to_string()));
+    // It comes last, so that the other columns stay where scripts expect them.
+    let location = port.usb.as_ref().and_then(|usb| usb.location.as_ref());
+    parts.extend(location.map(|location| format!("location={location}")));
     parts.join("  ")
 }

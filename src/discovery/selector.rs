@@ -172,14 +172,11 @@ mod tests {
         let ports =
             [("/a", "X", 0), ("/b", "X", 1), ("/c", "Y", 0)].map(|(path, serial, interface)| {
                 let usb = UsbInfo {
-                    vendor_id: 0x403,
-                    product_id: 0x6010,
                     serial_number: Some(serial.into()),
-                    manufacturer: None,
-                    product: None,
                     interface: Some(interface),
+                    ..UsbInfo::new(0x403, 0x6010)
                 };
-                PortInfo { usb: Some(usb), ..PortInfo::bare(path.into()) }
+                PortInfo { usb: Some(usb), ..PortInfo::new(path) }
             });
         let choose = |text: &str| text.parse::<Selector>().unwrap().choose(ports.to_vec());
         assert_eq!(choose("usb:0403:6010,serial=Y").unwrap(), Path::new("/c"));

@@ -36,6 +36,15 @@ pub struct UsbInfo {
     pub product: Option<String>,
     /// The interface number, which tells apart the ports of one device.
     pub interface: Option<u8>,
+    /// The name that the device gives the interface, such as `Black Magic GDB Server`. Most have
+    /// none. For a CDC port macOS has the name of its data interface, not of its control interface.
+    pub interface_name: Option<String>,
+    /// The socket that the device is plugged into, which tells identical adapters apart. `1-1.4` is
+    /// port 4 of a hub that is in port 1 of bus 1.
+    ///
+    /// On Linux it is the device's name in sysfs, and on every system it is what pyserial prints.
+    /// One socket has a different location under each system.
+    pub location: Option<String>,
 }
 
 impl UsbInfo {
@@ -48,6 +57,8 @@ impl UsbInfo {
             manufacturer: None,
             product: None,
             interface: None,
+            interface_name: None,
+            location: None,
         }
     }
 }
@@ -68,15 +79,17 @@ impl PortInfo {
     /// # Ok::<(), stopbit::Error>(())
     /// ```
     pub fn new(path: impl Into<PathBuf>) -> Self {
-        Self::bare(path.into())
-    }
-
-    pub(crate) fn bare(path: PathBuf) -> Self {
-        Self { path, stable_path: None, driver: None, usb: None }
+        Self { path: path.into(), stable_path: None, driver: None, usb: None }
     }
 }
 
 /// A device's string as [`UsbInfo`] holds it.
 pub(crate) fn tidy(text: &str) -> Option<String> {
     Some(text.trim().replace(char::is_control, "\u{fffd}")).filter(|text| !text.is_empty())
+}
+
+/// Writes a [`location`](UsbInfo::location). `ports` leads from the bus to the device.
+pub(crate) fn location(bus: u32, ports: impl IntoIterator<Item = u32>) -> Option<String> {
+    let ports = Vec::from_iter(ports.into_iter().map(|port| port.to_string()));
+    (!ports.is_empty()).then(|| format!("{bus}-{}", ports.join(".")))
 }

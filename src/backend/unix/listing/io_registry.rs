@@ -4,7 +4,7 @@ use std::iter::successors;
 use std::path::PathBuf;
 
 use crate::backend::unix::sys::RegistryEntry as Entry;
-use crate::value::port_info::{PortInfo, UsbInfo, tidy};
+use crate::value::port_info::{PortInfo, UsbInfo, location, tidy};
 
 const CDC_DATA: u8 = 0x0a;
 
@@ -13,7 +13,7 @@ pub(super) fn describe(client: &impl Entry) -> Option<PortInfo> {
     let path = PathBuf::from(client.text("IOCalloutDevice")?);
     let above = Vec::from_iter(successors(client.parent(), Entry::parent));
     let driver = above.first().and_then(Entry::name);
-    Some(PortInfo { driver, usb: usb(&above), ..PortInfo::bare(path) })
+    Some(PortInfo { driver, usb: usb(&above), ..PortInfo::new(path) })
 }
 
 fn usb(above: &[impl Entry]) -> Option<UsbInfo> {
@@ -24,22 +24,37 @@ fn usb(above: &[impl Entry]) -> Option<UsbInfo> {
     if between.iter().any(|entry| entry.is("IOBluetoothSerialClient")) {
         return None;
     }
-    let text = |keys: [&str; 2]| keys.iter().find_map(|key| tidy(&device.text(key)?));
+    // A driver may carry the number that it asked for, so the entry next to the device counts.
+    let interface = between.iter().rfind(|entry| entry.number("bInterfaceNumber").is_some());
     Some(UsbInfo {
         vendor_id: number(device, "idVendor")?,
         product_id: number(device, "idProduct")?,
-        serial_number: text(["kUSBSerialNumberString", "USB Serial Number"]),
+        serial_number: text(device, ["kUSBSerialNumberString", "USB Serial Number"]),
         // Those with spaces in their keys have lost their punctuation.
-        manufacturer: text(["kUSBVendorString", "USB Vendor Name"]),
-        product: text(["kUSBProductString", "USB Product Name"]),
-        // A driver may carry the number that it asked for, so the entry next to the device counts.
-        interface: between.iter().rev().find_map(interface),
+        manufacturer: text(device, ["kUSBVendorString", "USB Vendor Name"]),
+        product: text(device, ["kUSBProductString", "USB Product Name"]),
+        interface: interface.and_then(interface_number),
+        interface_name: interface
+            .and_then(|entry| text(entry, ["kUSBString", "USB Interface Name"])),
+        location: device.number("locationID").and_then(socket),
     })
+}
+
+/// A `locationID` has 32 bits: 8 for the bus, then 4 for each port on the way, then zeros.
+fn socket(id: i64) -> Option<String> {
+    // IOKit hands the number over as a signed one, so it is negative from bus 128 on.
+    let id = id as u32;
+    let ports = (0..6).rev().map(|place| (id >> (4 * place)) & 0xf);
+    location(id >> 24, ports.take_while(|&port| port != 0))
+}
+
+fn text(entry: &impl Entry, keys: [&str; 2]) -> Option<String> {
+    keys.iter().find_map(|key| tidy(&entry.text(key)?))
 }
 
 /// macOS hangs a CDC port on its data interface. Linux and Windows number it by its control
 /// interface, which comes just before, and a selector should mean the same port everywhere.
-fn interface(entry: &impl Entry) -> Option<u8> {
+fn interface_number(entry: &impl Entry) -> Option<u8> {
     let own: u8 = number(entry, "bInterfaceNumber")?;
     Some(own.saturating_sub((number(entry, "bInterfaceClass") == Some(CDC_DATA)).into()))
 }
@@ -89,9 +104,9 @@ mod tests {
     fn a_port_has_the_ids_and_strings_of_the_nearest_usb_device() {
         let found = port(&[
             "AppleUSBFTDI, bInterfaceNumber=0",
-            "IOUSBHostInterface, bInterfaceNumber=1, bInterfaceClass=255",
+            "IOUSBHostInterface, bInterfaceNumber=1, bInterfaceClass=255, kUSBString=Channel B",
             "IOUSBHostDevice, idVendor=1027, idProduct=24592, USB Vendor Name= FTDI , \
-             kUSBProductString=Dual RS232-HS, USB Product Name=Dual RS232_HS",
+             kUSBProductString=Dual RS232-HS, USB Product Name=Dual RS232_HS, locationID=336855040",
             HUB,
         ]);
         let usb = UsbInfo {
@@ -101,12 +116,19 @@ mod tests {
             manufacturer: Some("FTDI".into()),
             product: Some("Dual RS232-HS".into()),
             interface: Some(1),
+            interface_name: Some("Channel B".into()),
+            location: Some("20-1.4".into()),
         };
         let driver = Some("AppleUSBFTDI".into());
-        assert_eq!(
-            found,
-            PortInfo { driver, usb: Some(usb), ..PortInfo::bare("/dev/cu.port".into()) }
-        );
+        assert_eq!(found, PortInfo { driver, usb: Some(usb), ..PortInfo::new("/dev/cu.port") });
+    }
+
+    #[test]
+    fn a_location_is_what_pyserial_prints() {
+        assert_eq!(socket(0x0010_0000).unwrap(), "0-1");
+        assert_eq!(socket(0x14a2_3456).unwrap(), "20-10.2.3.4.5.6");
+        assert_eq!(socket((0xfa13_0000_u32 as i32).into()).unwrap(), "250-1.3");
+        assert_eq!(socket(0x1400_0000), None);
     }
 
     #[test]

@@ -67,7 +67,7 @@ impl Source {
                 let described = registered()?;
                 for path in paths.into_iter().filter(|path| call_out::is_port(path)) {
                     let known = described.iter().find(|port| port.path == path);
-                    add(path, &|path| Ok(known.cloned().or(Some(PortInfo::bare(path)))))?;
+                    add(path, &|path| Ok(known.cloned().or(Some(PortInfo::new(path)))))?;
                 }
             }
         }

@@ -14,7 +14,7 @@ pub(super) fn node_name(entry: &Path) -> String {
 
 /// `None` if `entry` is not a serial port.
 pub(super) fn describe(entry: &Path, path: PathBuf) -> io::Result<Option<PortInfo>> {
-    let mut info = PortInfo::bare(path);
+    let mut info = PortInfo::new(path);
     // These have no parent device, or have the Bluetooth dongle, whose USB ids are not the port's.
     for (prefix, driver) in [("rfcomm", "rfcomm"), ("ttyGS", "u_serial")] {
         if node_name(entry).starts_with(prefix) {
@@ -39,9 +39,11 @@ pub(super) fn describe(entry: &Path, path: PathBuf) -> io::Result<Option<PortInf
 }
 
 fn usb(device: &Path) -> io::Result<Option<UsbInfo>> {
-    let mut interface = None;
+    let (mut interface, mut interface_name) = (None, None);
     for folder in device.ancestors().take_while(|folder| !folder.ends_with("devices")) {
-        interface = interface.or(hex(folder, "bInterfaceNumber")?.and_then(|n| n.try_into().ok()));
+        if let Some(number) = hex(folder, "bInterfaceNumber")? {
+            (interface, interface_name) = (number.try_into().ok(), text(folder, "interface")?);
+        }
         if let (Some(vendor_id), Some(product_id)) =
             (hex(folder, "idVendor")?, hex(folder, "idProduct")?)
         {
@@ -52,6 +54,8 @@ fn usb(device: &Path) -> io::Result<Option<UsbInfo>> {
                 manufacturer: text(folder, "manufacturer")?,
                 product: text(folder, "product")?,
                 interface,
+                interface_name,
+                location: folder.file_name().and_then(|name| tidy(name.to_str()?)),
             }));
         }
     }

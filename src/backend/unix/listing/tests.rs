@@ -55,6 +55,7 @@ fn every_kind_of_port_is_described_and_nothing_else() {
         ("product", b"odd\xff\x1b\nname\n"),
         ("1.0/bInterfaceNumber", b"00\n"),
         ("1.1/bInterfaceNumber", b"0a\n"),
+        ("1.1/interface", b"Debug UART\n"),
     ] {
         tree.file(&format!("sys/devices/hub/1-1/{name}"), value);
     }
@@ -107,6 +108,8 @@ fn every_kind_of_port_is_described_and_nothing_else() {
         manufacturer: None,
         product: Some("odd\u{fffd}\u{fffd}\u{fffd}name".into()),
         interface: Some(10),
+        interface_name: Some("Debug UART".into()),
+        location: Some("1-1".into()),
     };
     assert_eq!(ports[4].usb, Some(usb));
 }

@@ -16,10 +16,12 @@ pub(in crate::backend::windows) struct Device {
 }
 
 /// A place in the tree of devices.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(in crate::backend::windows) struct Node {
     /// Such as `USB\VID_0403&PID_6001\A50285BI`.
     pub(in crate::backend::windows) id: String,
     /// What the device calls itself.
     pub(in crate::backend::windows) own_name: Option<String>,
+    /// The way to it, such as `PCIROOT(0)#PCI(1400)#USBROOT(0)#USB(1)#USB(4)`.
+    pub(in crate::backend::windows) location_path: Option<String>,
 }

@@ -28,7 +28,7 @@ pub(super) fn merge(
     let mut ports = BTreeMap::new();
     for (kernel_name, name) in mapped {
         ports.extend(
-            path(&name).map(|path| (path.clone(), (PortInfo::bare(path), (kernel_name, None)))),
+            path(&name).map(|path| (path.clone(), (PortInfo::new(path), (kernel_name, None)))),
         );
     }
     // Printer ports are in the same class.
@@ -38,11 +38,8 @@ pub(super) fn merge(
             continue;
         };
         let instance = (itself.id.clone(), device.arrival);
-        let port = PortInfo {
-            usb: usb::identify(&device),
-            driver: device.service,
-            ..PortInfo::bare(path)
-        };
+        let port =
+            PortInfo { usb: usb::identify(&device), driver: device.service, ..PortInfo::new(path) };
         ports.insert(port.path.clone(), (port, instance));
     }
     ports.into_values().collect()
@@ -62,7 +59,7 @@ mod tests {
     use super::*;
 
     fn device(port_name: &str, id: &str) -> Device {
-        let lineage = vec![Node { id: id.into(), own_name: None }];
+        let lineage = vec![Node { id: id.into(), ..Node::default() }];
         Device {
             port_name: port_name.into(),
             service: Some("Serial".into()),

@@ -4,7 +4,7 @@
 //! interface of a composite device has none.
 
 use super::device::Device;
-use crate::value::port_info::{UsbInfo, tidy};
+use crate::value::port_info::{UsbInfo, location, tidy};
 
 /// The three parts of a device instance id.
 struct Id<'a> {
@@ -28,7 +28,7 @@ impl<'a> Id<'a> {
 }
 
 pub(super) fn identify(device: &Device) -> Option<UsbInfo> {
-    let mut interface = None;
+    let (mut interface, mut interface_name) = (None, None);
     for node in &device.lineage {
         let id = Id::parse(&node.id)?;
         // Further up is the Bluetooth dongle, whose ids are not the port's.
@@ -37,6 +37,8 @@ pub(super) fn identify(device: &Device) -> Option<UsbInfo> {
         }
         if let Some(number) = id.field("MI") {
             interface = interface.or(number.try_into().ok());
+            // The last of these is the USB interface itself, and not a vendor's port on top of it.
+            interface_name = node.own_name.as_deref();
         } else if id.bus.eq_ignore_ascii_case("USB") {
             // Microsoft's class driver names Microsoft as the maker of every device.
             let by_class =
@@ -52,10 +54,25 @@ pub(super) fn identify(device: &Device) -> Option<UsbInfo> {
                     .find_map(|name| tidy(name.as_ref()?)),
                 // Only a composite device's are numbered. Linux calls the only port's 0.
                 interface: interface.or(Some(0)),
+                // An interface with no name of its own is given the product's.
+                interface_name: interface_name
+                    .filter(|&name| Some(name) != node.own_name.as_deref())
+                    .and_then(tidy),
+                location: node.location_path.as_deref().and_then(socket),
             });
         }
     }
     None
+}
+
+/// Turns a location path into a location as pyserial does, which counts root hubs from 1.
+fn socket(path: &str) -> Option<String> {
+    let numbers = |name: &'static str| {
+        path.split('#').filter_map(move |step| {
+            step.strip_prefix(name)?.strip_prefix('(')?.strip_suffix(')')?.parse::<u32>().ok()
+        })
+    };
+    location(numbers("USBROOT").next()?.checked_add(1)?, numbers("USB"))
 }
 
 #[cfg(test)]
@@ -66,7 +83,7 @@ mod tests {
     const HUB: &str = r"USB\VID_05E3&PID_0610\HUBSERIAL";
 
     fn device(ids: &[&str]) -> Device {
-        let lineage = ids.iter().map(|&id| Node { id: id.into(), own_name: None }).collect();
+        let lineage = ids.iter().map(|&id| Node { id: id.into(), ..Node::default() }).collect();
         Device { lineage, ..Device::default() }
     }
 
@@ -111,6 +128,21 @@ mod tests {
         for (ids, expected) in cases {
             assert_eq!(identity(ids).as_deref(), Some(expected));
         }
+    }
+
+    #[test]
+    fn a_port_has_its_devices_location_and_its_interfaces_name() {
+        let mut port = device(&[r"USB\VID_1D50&PID_6018&MI_02\6&1", r"USB\VID_1D50&PID_6018\7"]);
+        let path = "PCIROOT(0)#PCI(1400)#USBROOT(0)#USB(11)#USB(4)";
+        port.lineage[1].location_path = Some(path.into());
+        port.lineage[1].own_name = Some("Probe".into());
+        for (reported, name) in [("UART Port", Some("UART Port")), ("Probe", None)] {
+            port.lineage[0].own_name = Some(reported.into());
+            let usb = identify(&port).unwrap();
+            assert_eq!(usb.interface_name.as_deref(), name);
+            assert_eq!(usb.location.as_deref(), Some("1-11.4"));
+        }
+        assert_eq!(socket("ACPI(_SB_)#ACPI(PCI0)#ACPI(XHCI)#ACPI(HSP3)#USB(2)"), None);
     }
 
     #[test]

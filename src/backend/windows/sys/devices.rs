@@ -13,9 +13,10 @@ use windows_sys::Win32::Devices::DeviceAndDriverInstallation::{
 };
 use windows_sys::Win32::Devices::Properties::{
     DEVPKEY_Device_BusReportedDeviceDesc, DEVPKEY_Device_DeviceDesc,
-    DEVPKEY_Device_LastArrivalDate, DEVPKEY_Device_Manufacturer, DEVPKEY_Device_Parent,
-    DEVPKEY_Device_ProblemCode, DEVPKEY_Device_Service, DEVPROP_TYPE_FILETIME, DEVPROP_TYPE_STRING,
-    DEVPROP_TYPE_UINT32, DEVPROPTYPE,
+    DEVPKEY_Device_LastArrivalDate, DEVPKEY_Device_LocationPaths, DEVPKEY_Device_Manufacturer,
+    DEVPKEY_Device_Parent, DEVPKEY_Device_ProblemCode, DEVPKEY_Device_Service,
+    DEVPROP_TYPE_FILETIME, DEVPROP_TYPE_STRING, DEVPROP_TYPE_STRING_LIST, DEVPROP_TYPE_UINT32,
+    DEVPROPTYPE,
 };
 use windows_sys::Win32::Foundation::{DEVPROPKEY, INVALID_HANDLE_VALUE};
 use windows_sys::Win32::System::Registry::KEY_QUERY_VALUE;
@@ -56,6 +57,7 @@ fn describe<'a>(member: Member<'a>, parents: &'a Set) -> Option<Device> {
         Some(Node {
             id: member.id()?,
             own_name: member.text(&DEVPKEY_Device_BusReportedDeviceDesc),
+            location_path: member.first_text(&DEVPKEY_Device_LocationPaths),
         })
     };
     let problem = member.number(&DEVPKEY_Device_ProblemCode, DEVPROP_TYPE_UINT32);
@@ -146,6 +148,11 @@ impl Member<'_> {
     fn text(&self, key: &DEVPROPKEY) -> Option<String> {
         // Ids have at most 200 units, a USB string 126, and a package's strings 256.
         self.property::<512>(key, DEVPROP_TYPE_STRING).map(|units| from_wide(&units))
+    }
+
+    /// The first string of a property that is a list of them.
+    fn first_text(&self, key: &DEVPROPKEY) -> Option<String> {
+        self.property::<2048>(key, DEVPROP_TYPE_STRING_LIST).map(|units| from_wide(&units))
     }
 
     fn number(&self, key: &DEVPROPKEY, kind: DEVPROPTYPE) -> Option<u64> {
