@@ -24,6 +24,7 @@
 //! ```
 
 mod convert;
+mod location;
 mod scan;
 mod selector;
 mod selector_text;

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
+use super::location::Location;
 use super::{Selector, UsbSelector};
 use crate::Error;
 
@@ -14,6 +15,7 @@ const VENDOR: [&str; 5] = ["vendor_id", "vendorid", "idvendor", "vendor", "vid"]
 const PRODUCT: [&str; 5] = ["product_id", "productid", "idproduct", "product", "pid"];
 const SERIAL: [&str; 6] = ["serial_number", "serialnumber", "serial", "ser", "snr", "sn"];
 const INTERFACE: [&str; 3] = ["interface", "if", "mi"];
+const LOCATION: [&str; 1] = ["location"];
 
 impl fmt::Display for Selector {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -25,6 +27,7 @@ impl fmt::Display for Selector {
             Self::Usb(usb) => {
                 write!(f, "usb:{:04x}:{:04x}", usb.vendor_id, usb.product_id)?;
                 usb.interface.iter().try_for_each(|number| write!(f, ",interface={number}"))?;
+                usb.location.iter().try_for_each(|socket| write!(f, ",location={socket}"))?;
                 usb.serial_number.iter().try_for_each(|serial| write!(f, ",serial={serial}"))
             }
         }
@@ -130,12 +133,10 @@ fn parse_usb(text: &str) -> Result<UsbSelector, String> {
     let interface = fields
         .interface
         .map(|number| number.parse().map_err(|_| format!("{number:?} is not an interface number")));
-    Ok(UsbSelector {
-        vendor_id: id(fields.vendor)?,
-        product_id: id(fields.product)?,
-        serial_number: fields.serial.map(String::from),
-        interface: interface.transpose()?,
-    })
+    let (vendor_id, product_id) = (id(fields.vendor)?, id(fields.product)?);
+    let (location, interface) = Location::with_interface(fields.location, interface.transpose()?)?;
+    let serial_number = fields.serial.map(String::from);
+    Ok(UsbSelector { vendor_id, product_id, serial_number, interface, location })
 }
 
 #[derive(Default)]
@@ -144,6 +145,7 @@ struct Fields<'a> {
     product: Option<&'a str>,
     serial: Option<&'a str>,
     interface: Option<&'a str>,
+    location: Option<&'a str>,
 }
 
 fn is_separator(c: char) -> bool {
@@ -158,6 +160,11 @@ impl<'a> Fields<'a> {
         if text.is_empty() {
             return Ok(text);
         }
+        // On Windows, pyserial prints `SER= LOCATION=1-1` for a device with no serial number.
+        if let Some(rest) = text.strip_prefix("SER= ").filter(|rest| rest.starts_with("LOCATION="))
+        {
+            return Ok(rest);
+        }
         let up_to_separator =
             |text: &'a str| text.split_at(text.find(is_separator).unwrap_or(text.len()));
         // After both ids, only `=` makes a key of a third field: `SN_0042` is a serial number.
@@ -170,10 +177,14 @@ impl<'a> Fields<'a> {
             (&mut self.product, first_word(value))
         } else if let Some(value) = keyed(&INTERFACE) {
             (&mut self.interface, up_to_separator(value))
+        } else if let Some(value) = keyed(&LOCATION) {
+            (&mut self.location, up_to_separator(value))
         } else if let Some(value) = keyed(&SERIAL).or(unnamed) {
             (&mut self.serial, up_to_separator(value))
         } else {
-            return Err(format!("{text:?} is neither interface=NUMBER nor serial=TEXT"));
+            return Err(format!(
+                "{text:?} is not interface=NUMBER, location=SOCKET or serial=TEXT"
+            ));
         };
         match field.replace(value) {
             Some(earlier) => Err(format!("{text:?} sets again what {earlier:?} has set")),

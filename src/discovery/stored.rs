@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use serde::de::Error as _;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use super::location::Location;
 use super::selector_text::hex_id;
 use super::{Selector, UsbSelector};
 use crate::value::stored::{Scalar, TextOrTable};
@@ -46,25 +47,105 @@ impl<'de> Deserialize<'de> for Selector {
     }
 }
 
+/// A `UsbSelector` as it is written in a format that people read.
+#[derive(Serialize)]
+#[serde(rename = "UsbSelector")]
+struct WrittenUsbTable<'a> {
+    vendor_id: u16,
+    product_id: u16,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    serial_number: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    interface: Option<u8>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    location: Option<&'a str>,
+}
+
+/// The same table as people type it.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, rename = "UsbSelector")]
-struct UsbTable {
+struct TypedUsbTable {
     vendor_id: Id,
     product_id: Id,
     serial_number: Option<String>,
     interface: Option<Interface>,
+    location: Option<String>,
+}
+
+/// A `UsbSelector` in a binary format.
+///
+/// One such as postcard records neither the names nor the number of fields, so a fifth field would
+/// make stored bytes unreadable. A location therefore goes into `serial_number`, as
+/// `\0location=1-1.4`, followed by another `\0` and the serial number if there is one. No listed
+/// serial number holds a control character, so no selector that could match is taken for this.
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields, rename = "UsbSelector")]
+struct BinaryUsbTable {
+    vendor_id: u16,
+    product_id: u16,
+    serial_number: Option<String>,
+    interface: Option<u8>,
+}
+
+const LOCATION_MARK: &str = "\0location=";
+
+impl From<&UsbSelector> for BinaryUsbTable {
+    fn from(usb: &UsbSelector) -> Self {
+        let UsbSelector { vendor_id, product_id, interface, .. } = *usb;
+        let serial_number = match (&usb.location, &usb.serial_number) {
+            (Some(socket), Some(serial)) => Some(format!("{LOCATION_MARK}{socket}\0{serial}")),
+            (Some(socket), None) => Some(format!("{LOCATION_MARK}{socket}")),
+            (None, serial) => serial.clone(),
+        };
+        Self { vendor_id, product_id, serial_number, interface }
+    }
+}
+
+impl From<BinaryUsbTable> for UsbSelector {
+    fn from(table: BinaryUsbTable) -> Self {
+        let BinaryUsbTable { vendor_id, product_id, serial_number, interface } = table;
+        let marked = serial_number.as_deref().and_then(|text| text.strip_prefix(LOCATION_MARK));
+        let (location, serial_number) = match marked.map(|both| both.splitn(2, '\0')) {
+            Some(mut parts) => (parts.next().map(String::from), parts.next().map(String::from)),
+            None => (None, serial_number),
+        };
+        Self { vendor_id, product_id, serial_number, interface, location }
+    }
+}
+
+impl Serialize for UsbSelector {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        if !serializer.is_human_readable() {
+            return BinaryUsbTable::from(self).serialize(serializer);
+        }
+        let Self { vendor_id, product_id, interface, .. } = *self;
+        let (serial_number, location) = (self.serial_number.as_deref(), self.location.as_deref());
+        WrittenUsbTable { vendor_id, product_id, serial_number, interface, location }
+            .serialize(serializer)
+    }
 }
 
 impl<'de> Deserialize<'de> for UsbSelector {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let UsbTable { vendor_id, product_id, serial_number, interface } =
-            UsbTable::deserialize(deserializer)?;
-        Ok(Self {
-            vendor_id: vendor_id.beside(&product_id).map_err(D::Error::custom)?,
-            product_id: product_id.beside(&vendor_id).map_err(D::Error::custom)?,
-            serial_number,
-            interface: interface.map(|Interface(number)| number),
-        })
+        if !deserializer.is_human_readable() {
+            return BinaryUsbTable::deserialize(deserializer).map(Self::from);
+        }
+        TypedUsbTable::deserialize(deserializer)?.try_into().map_err(D::Error::custom)
+    }
+}
+
+impl TryFrom<TypedUsbTable> for UsbSelector {
+    type Error = String;
+
+    fn try_from(table: TypedUsbTable) -> Result<Self, String> {
+        let TypedUsbTable { vendor_id, product_id, serial_number, interface, location } = table;
+        let interface = interface.map(|Interface(number)| number);
+        let (location, interface) = Location::with_interface(location.as_deref(), interface)?;
+        let ids = Self::new(vendor_id.beside(&product_id)?, product_id.beside(&vendor_id)?);
+        let usb = Self { serial_number, interface, location, ..ids };
+        // `#[serde(flatten)]` and untagged enums call every format human-readable, so a binary
+        // table can arrive here.
+        Ok(if usb.location.is_none() { BinaryUsbTable::from(&usb).into() } else { usb })
     }
 }
 
@@ -72,20 +153,16 @@ struct Interface(u8);
 
 impl<'de> Deserialize<'de> for Interface {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let value = Scalar::read::<u8, D>(deserializer)?;
+        let value = Scalar::deserialize(deserializer)?;
         let wrong = || D::Error::custom(format!("{:?} is not an interface number", value.text()));
         value.number().map(Self).ok_or_else(wrong)
     }
 }
 
 /// A USB id. As a string it is usually hex, but formats that have only strings store it in decimal.
+#[derive(Deserialize)]
+#[serde(transparent)]
 struct Id(Scalar);
-
-impl<'de> Deserialize<'de> for Id {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        Scalar::read::<u16, D>(deserializer).map(Self)
-    }
-}
 
 impl Id {
     fn quoted(&self) -> Option<&str> {

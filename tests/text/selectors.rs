@@ -1,6 +1,6 @@
 use std::path::Path;
 
-use stopbit::discovery::Selector;
+use stopbit::discovery::{Selector, UsbSelector};
 
 #[track_caller]
 fn check(printed: &str, spellings: &[&str]) {
@@ -57,6 +57,34 @@ fn usb_ids_as_other_tools_print_them() {
     );
 }
 
+#[test]
+fn locations_as_sysfs_and_pyserial_print_them() {
+    check(
+        "usb:1a86:7523,location=1-1.4",
+        &[
+            "usb:1a86:7523,location=1-1.4",
+            "1a86:7523, Location = 01-1.4\n",
+            "USB VID:PID=1A86:7523 LOCATION=1-1.4",
+            "USB VID:PID=1A86:7523 SER= LOCATION=1-1.4",
+        ],
+    );
+    let printed = "usb:0403:6010,interface=2,location=20-3,serial=A";
+    check(
+        printed,
+        &[
+            printed,
+            "usb:0403:6010,location=20-3,interface=2,serial=A",
+            "USB VID:PID=0403:6010 SER=A LOCATION=20-3:1.2",
+            "USB VID:PID=0403:6010 SER=A LOCATION=20-3:x.2 interface=2",
+        ],
+    );
+    let built = UsbSelector::new(0x0403, 0x6010).location("20-3:1.2").serial_number("A");
+    assert_eq!(Selector::from(built).to_string(), printed);
+    // What follows `,serial=` has always been the serial number.
+    let stored = UsbSelector::new(1, 2).serial_number("A,location=1-1");
+    assert_eq!("usb:1:2,serial=A,location=1-1".parse::<Selector>().unwrap(), stored.into());
+}
+
 #[tokio::test]
 async fn anything_else_is_a_path_and_is_not_looked_at() {
     for path in [
@@ -102,7 +130,11 @@ fn mistyped_ids_are_an_error_and_not_a_file_to_wait_for() {
         ("usb:1:2,serial=X,interface=1", "must come before"),
         ("0403:6001,interface=x", "not an interface number"),
         ("0403:6001:A SER=B", "sets again"),
-        ("USB VID:PID=0403:6001 SER=A LOCATION=1-1", "\"LOCATION=1-1\""),
+        ("1a86:7523,location=1.4", "\"1.4\" is not a USB location"),
+        ("1a86:7523,location=1-", "not a USB location"),
+        ("1a86:7523,location=1-1:1", "not a USB location"),
+        ("1a86:7523,location=", "lacks a value"),
+        ("1a86:7523,location=1-1:1.2,interface=0", "has interface 2, not 0"),
         (r"USB\VID_1A86&PID_7523\5&2B1C&0&2", "\"2B1C&0&2\""),
     ] {
         let error = text.parse::<Selector>().expect_err(text).to_string();

@@ -1,6 +1,6 @@
 use serde_json::{Value, from_value, json};
 use stopbit::Settings;
-use stopbit::discovery::Selector;
+use stopbit::discovery::{Selector, UsbSelector};
 
 fn settings(value: Value) -> String {
     from_value::<Settings>(value).map_or_else(|error| error.to_string(), |read| read.to_string())
@@ -73,4 +73,33 @@ fn usb_ids_are_numbers_or_strings() {
     assert!(ids("2341", "8036").contains("write \"0x2341\""));
     assert!(ids("0403", "6OO1").contains("not a USB id"));
     assert!(ids(0x403, 65_536).contains("not a USB id"));
+}
+
+#[test]
+fn a_location_is_a_field_of_the_table() {
+    let table =
+        |location| json!({ "usb": { "vendor_id": 1, "product_id": 2, "location": location } });
+    let selector: Selector = from_value(table("1-1.4")).unwrap();
+    assert_eq!(selector.to_string(), "usb:0001:0002,location=1-1.4");
+    assert_eq!(serde_json::to_value(selector).unwrap(), table("1-1.4"));
+    let selector: Selector = from_value(table("1-1.4:1.2")).unwrap();
+    assert_eq!(selector.to_string(), "usb:0001:0002,interface=2,location=1-1.4");
+    let error = from_value::<Selector>(table("left")).unwrap_err();
+    assert!(error.to_string().contains("not a USB location"), "{error}");
+}
+
+/// Users keep these bytes: add cases, and never change one.
+#[test]
+fn postcard_keeps_every_usb_selector_and_what_follows_it() {
+    let usb = || UsbSelector::new(1, 2);
+    for (selector, stored) in [
+        (usb(), &b"\x01\x02\x00\x00\x07"[..]),
+        (usb().serial_number("A").interface(3), b"\x01\x02\x01\x01A\x01\x03\x07"),
+        (usb().location("1-4"), b"\x01\x02\x01\x0d\0location=1-4\x00\x07"),
+        (usb().location("1-4").serial_number("A"), b"\x01\x02\x01\x0f\0location=1-4\0A\x00\x07"),
+    ] {
+        let value = (selector, 7_u8);
+        assert_eq!(postcard::to_allocvec(&value).unwrap(), stored);
+        assert_eq!(postcard::from_bytes::<(UsbSelector, u8)>(stored).unwrap(), value);
+    }
 }
