@@ -14,7 +14,8 @@ pub(super) type Found = (PortInfo, Instance);
 ///
 /// That is USB, on-board and Bluetooth ports, and on Windows virtual ones too. Ptys, virtual
 /// consoles, `ttyS*` nodes without a chip and disabled devices are left out. Without sysfs, the
-/// list is empty on Linux.
+/// list is empty on Linux. In a container it has the ports that were mapped into `/dev`, under the
+/// names that they were given there.
 ///
 /// # Cancel safety
 ///

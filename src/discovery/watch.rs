@@ -31,6 +31,9 @@ pub enum Change {
 /// queue of events loses nothing, and a port that is replaced under the same name is removed and
 /// added. Only a port that both came and went since the last poll is never seen.
 ///
+/// Nothing changes in the `/dev` of a container that was given single devices, so there the watcher
+/// is not woken by an unplug.
+///
 /// # Examples
 ///
 /// ```no_run

@@ -3,6 +3,7 @@
 mod call_out;
 #[cfg(any(target_os = "macos", test))]
 mod io_registry;
+mod nodes;
 mod scan;
 mod sysfs;
 #[cfg(test)]

@@ -5,11 +5,20 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use crate::backend::unix::sys::Fault;
+use crate::backend::unix::sys::nodes::make_device_number;
 use crate::value::port_info::{PortInfo, UsbInfo, tidy};
 
 /// The name under `/dev`. sysfs writes a slash as an exclamation mark.
 pub(super) fn node_name(entry: &Path) -> String {
     entry.file_name().unwrap_or_default().to_string_lossy().replace('!', "/")
+}
+
+/// The device number, which the attribute `dev` gives as `MAJOR:MINOR`.
+pub(super) fn device_number(entry: &Path) -> io::Result<Option<u64>> {
+    Ok(text(entry, "dev")?.and_then(|text| {
+        let (major, minor) = text.split_once(':')?;
+        Some(make_device_number(major.parse().ok()?, minor.parse().ok()?))
+    }))
 }
 
 /// `None` if `entry` is not a serial port.

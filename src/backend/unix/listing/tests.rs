@@ -131,3 +131,18 @@ fn only_call_out_nodes_are_listed() {
     let paths = Vec::from_iter(found.into_iter().map(|(port, _)| port.path));
     assert_eq!(paths, ports.map(|name| dev.path().join(name)));
 }
+
+/// Making a node needs root, so the adapters here have the numbers of `/dev/null` and `/dev/zero`.
+#[cfg(target_os = "linux")]
+#[test]
+fn in_a_container_a_node_is_found_by_its_number_and_not_by_its_name() {
+    let tree = Tree::new();
+    for (name, number) in [("null", "1:5"), ("ttyUSB1", "1:3"), ("full", "188:999")] {
+        tree.port(name, name, &format!("driver-of-{number}"));
+        tree.file(&format!("sys/class/tty/{name}/dev"), number.as_bytes());
+    }
+    let found = Source { dev: "/dev".into(), ..tree.source() }.scan().unwrap();
+    let found = found.iter().map(|(port, _)| (port.path.to_str(), port.driver.as_deref()));
+    let expected = [("/dev/null", "driver-of-1:3"), ("/dev/zero", "driver-of-1:5")];
+    assert_eq!(Vec::from_iter(found), expected.map(|(path, driver)| (Some(path), Some(driver))));
+}

@@ -41,6 +41,7 @@ mod io;
 mod ioctl;
 mod line;
 mod lock;
+pub(crate) mod nodes;
 mod open;
 mod pty;
 mod rules;
