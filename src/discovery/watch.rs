@@ -26,7 +26,7 @@ pub enum Change {
 /// An endless [`Stream`] of the ports that come and go, starting with those that are present.
 ///
 /// On Linux it sleeps until something in `/dev` changes, and on Windows, on a thread of its own,
-/// until the registry's list of ports does. Elsewhere it looks once a second. Each
+/// until a device comes or goes or the registry's list of ports changes. Elsewhere it looks once a second. Each
 /// change is found by comparing a new scan with the last, so a burst that overflows the kernel's
 /// queue of events loses nothing, and a port that is replaced under the same name is removed and
 /// added. Only a port that both came and went since the last poll is never seen.

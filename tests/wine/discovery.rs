@@ -1,6 +1,5 @@
 //! Wine has no USB ports, so these tests write into its registry what Windows would know of one.
 
-use std::fmt::Write;
 use std::path::Path;
 use std::process::Command;
 
@@ -21,6 +20,11 @@ const PROBLEM: &str = r"{4340a6c5-93fa-4706-972c-7b648008a5a7}\0003";
 const SERVICE: &str = r"{a45c254e-df1c-4efd-8020-67d146a850e0}\0006";
 const MANUFACTURER: &str = r"{a45c254e-df1c-4efd-8020-67d146a850e0}\000D";
 const OWN_NAME: &str = r"{540b947e-8b40-45bc-a8a2-6a0b894cbda2}\0004";
+const LOCATION_PATHS: &str = r"{a45c254e-df1c-4efd-8020-67d146a850e0}\0025";
+
+/// Types of property.
+const STRING: u16 = 0x0012;
+const STRING_LIST: u16 = 0x2012;
 
 fn import(entries: &str) {
     assert!(cables().is_some(), "this must not edit a real registry: {ABSENT}");
@@ -36,13 +40,14 @@ fn key(id: &str) -> String {
 
 fn device(id: &str, class: &str, properties: &[(&str, &str)]) -> String {
     let mut entries = format!("[{}]\n\"ClassGUID\"=\"{class}\"\n", key(id));
-    for (property, text) in properties {
-        let bytes = text.encode_utf16().chain([0]).flat_map(u16::to_le_bytes);
-        let bytes = Vec::from_iter(bytes.map(|byte| format!("{byte:02x}"))).join(",");
-        writeln!(entries, "[{}\\Properties\\{property}]\n@=hex(ffff0012):{bytes}", key(id))
-            .unwrap();
-    }
+    entries.extend(properties.iter().map(|(name, text)| property(id, name, STRING, text)));
     entries
+}
+
+fn property(id: &str, name: &str, kind: u16, text: &str) -> String {
+    let bytes = text.encode_utf16().chain([0]).flat_map(u16::to_le_bytes);
+    let bytes = Vec::from_iter(bytes.map(|byte| format!("{byte:02x}"))).join(",");
+    format!("[{}\\Properties\\{name}]\n@=hex(ffff{kind:04x}):{bytes}\n", key(id))
 }
 
 fn port(id: &str, name: &str, properties: &[(&str, &str)]) -> String {
@@ -83,7 +88,13 @@ async fn a_usb_port_is_listed_with_its_identity_and_found_by_it() {
     import(
         &[
             device(whole, USB, &[(OWN_NAME, "Dual RS232 für Tests")]),
-            device(half, USB, &[(PARENT, whole)]),
+            property(
+                whole,
+                LOCATION_PATHS,
+                STRING_LIST,
+                "PCIROOT(0)#USBROOT(0)#USB(2)#USB(4)\0ACPI(_SB_)\0",
+            ),
+            device(half, USB, &[(PARENT, whole), (OWN_NAME, "Channel B")]),
             port(r"FTDIBUS\VID_0403+PID_6010+FT77ABB\0000", &com.name, &properties),
             mapping("VCP0", Some(&com.name)),
         ]
@@ -96,6 +107,8 @@ async fn a_usb_port_is_listed_with_its_identity_and_found_by_it() {
     assert_eq!(usb.manufacturer.as_deref(), Some("FTDI"));
     assert_eq!(Selector::from(found).to_string(), "usb:0403:6010,interface=1,serial=FT77AB");
     assert_eq!(usb.product.as_deref(), Some("Dual RS232 für Tests"));
+    assert_eq!(usb.interface_name.as_deref(), Some("Channel B"));
+    assert_eq!(usb.location.as_deref(), Some("1-2.4"));
     assert!(Selector::from(Path::new(&format!(r"\\.\{}", com.name.to_lowercase()))).matches(found));
     let selector: Selector = "usb:0403:6010,serial=ft77ab".parse().unwrap();
     assert_eq!(selector.find().await.unwrap(), Path::new(&com.name));
@@ -115,6 +128,7 @@ async fn virtual_ports_are_listed_and_printers_and_disabled_ports_are_not() {
             port(r"ACPI\PNP0400\1", "LPT7", &[]),
             port(r"ACPI\PNP0501\8", "COM8", &[]),
             port(disabled, "COM9", &[]),
+            mapping("LeftBehind", Some("COM9")),
             format!("[{}\\Properties\\{PROBLEM}]\n@=hex(ffff0007):16,00,00,00\n", key(disabled)),
         ]
         .concat(),

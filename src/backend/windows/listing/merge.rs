@@ -20,16 +20,23 @@ pub(crate) fn same_serial_number(one: &str, other: &str) -> bool {
     one.eq_ignore_ascii_case(other)
 }
 
-/// `mapped` is `SERIALCOMM`: pairs such as `\Device\VCP0` and `COM3`.
+/// `devices` are those that are present. `mapped` is `SERIALCOMM`: pairs such as `\Device\VCP0` and
+/// `COM3`. `installed` has the port names of all devices that Windows remembers, present or not.
 pub(super) fn merge(
     devices: Vec<Device>,
     mapped: Vec<(String, String)>,
+    installed: &[String],
 ) -> Vec<(PortInfo, Instance)> {
     let mut ports = BTreeMap::new();
     for (kernel_name, name) in mapped {
         ports.extend(
             path(&name).map(|path| (path.clone(), (PortInfo::new(path), (kernel_name, None)))),
         );
+    }
+    // Some drivers leave their entry in `SERIALCOMM` after an unplug. So it is believed only for
+    // a name that belongs to no device, as a virtual port's does.
+    for path in installed.iter().filter_map(|name| path(name)) {
+        ports.remove(&path);
     }
     // Printer ports are in the same class.
     let is_serial = |device: &Device| !device.port_name.to_ascii_uppercase().starts_with("LPT");
@@ -79,7 +86,7 @@ mod tests {
             Device { has_problem: true, ..device("COM2", r"ACPI\PNP0501\2") },
         ];
         let mapped = [("Serial0", "COM1"), ("com0com10", "CNCA0"), ("V0", "COM12"), ("V1", " ")];
-        let ports = merge(devices, mapped.map(|(a, b)| (a.into(), b.into())).into());
+        let ports = merge(devices, mapped.map(|(a, b)| (a.into(), b.into())).into(), &[]);
         let summary = ports.iter().map(|(port, instance)| {
             (port.path.to_str().unwrap(), port.driver.as_deref(), instance.0.as_str())
         });
@@ -97,10 +104,26 @@ mod tests {
     }
 
     #[test]
+    fn an_entry_that_an_unplugged_device_left_behind_is_not_listed() {
+        let mapped = [("USBSER000", "COM8"), ("USBSER001", "COM8"), ("Virtual0", "COM9")];
+        let mapped = Vec::from(mapped.map(|(a, b)| (a.into(), b.into())));
+        let listed = |present| {
+            let ports = merge(present, mapped.clone(), &["com8".into()]);
+            Vec::from_iter(ports.into_iter().map(|(port, _)| port.path))
+        };
+        assert_eq!(listed(vec![]), [Path::new("COM9")]);
+        let plugged_in = device("COM8", r"USB\VID_0483&PID_5740\1");
+        assert_eq!(listed(vec![plugged_in]), ["COM8", "COM9"].map(Path::new));
+    }
+
+    #[test]
     fn a_device_that_came_again_is_another_instance() {
         let instance = |arrival| {
-            merge(vec![Device { arrival, ..device("COM3", r"USB\VID_1A86&PID_7523\5&1") }], vec![])
-                [0]
+            merge(
+                vec![Device { arrival, ..device("COM3", r"USB\VID_1A86&PID_7523\5&1") }],
+                vec![],
+                &[],
+            )[0]
             .1
             .clone()
         };

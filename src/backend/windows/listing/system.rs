@@ -7,7 +7,8 @@ use std::time::Duration;
 
 use tokio::sync::mpsc;
 
-use super::super::sys::devices::port_devices;
+use super::super::sys::devices::{installed_port_names, port_devices};
+use super::super::sys::notifications::Notifications;
 use super::super::sys::registry::{Key, KeyWatch, Woken};
 use super::merge::{Instance, merge};
 use crate::rt;
@@ -37,7 +38,7 @@ impl Source {
             key => key?.texts()?,
         };
         // In this order, a port that is arriving is never found without its device.
-        Ok(merge(port_devices()?, mapped))
+        Ok(merge(port_devices()?, mapped, &installed_port_names()?))
     }
 
     pub(crate) fn watch(&self) -> io::Result<Watch> {
@@ -45,6 +46,8 @@ impl Source {
         let (sender, changes) = mpsc::channel(1);
         let watch = Watch { key: key.clone(), changes };
         rt::spawn(move || {
+            // Some drivers do not keep `SERIALCOMM` up to date.
+            let _notifications = Notifications::new(key.clone());
             if let Err(error) = report_changes(&key, &sender) {
                 let _ = sender.blocking_send(Err(error));
             }
@@ -67,7 +70,7 @@ fn report_changes(key: &KeyWatch, sender: &mpsc::Sender<io::Result<()>>) -> io::
     }
 }
 
-/// Has a thread, which sleeps until the registry changes.
+/// Has a thread, which sleeps until the registry changes or a device comes or goes.
 #[derive(Debug)]
 pub(crate) struct Watch {
     key: Arc<KeyWatch>,

@@ -36,19 +36,30 @@ pub(in crate::backend::windows) fn port_devices() -> io::Result<Vec<Device>> {
     // A set that was made for a class takes no device of another, as a parent may be.
     // SAFETY: Neither a class nor a window is needed.
     let parents = Set::new(unsafe { SetupDiCreateDeviceInfoList(null(), null_mut()) })?;
-    let mut devices = Vec::new();
-    // Not every driver announces the interface, and not every port is in one of the classes.
-    for (guid, flags) in [
-        (GUID_DEVCLASS_PORTS, DIGCF_PRESENT),
-        (GUID_DEVCLASS_MODEM, DIGCF_PRESENT),
-        (COM_PORT_INTERFACE, DIGCF_PRESENT | DIGCF_DEVICEINTERFACE),
-    ] {
+    let sets = port_sets(DIGCF_PRESENT)?;
+    Ok(sets.iter().flat_map(Set::members).filter_map(|member| describe(member, &parents)).collect())
+}
+
+/// The port names of all installed devices, with those that are unplugged.
+pub(in crate::backend::windows) fn installed_port_names() -> io::Result<Vec<String>> {
+    Ok(port_sets(0)?
+        .iter()
+        .flat_map(Set::members)
+        .filter_map(|member| member.port_name())
+        .collect())
+}
+
+/// Not every driver announces the interface, and not every port is in one of the classes.
+fn port_sets(flags: u32) -> io::Result<[Set; 3]> {
+    let set = |guid: &GUID, flags| {
         // SAFETY: The GUID outlives the call. Neither an enumerator nor a window is needed.
-        let set = Set::new(unsafe { SetupDiGetClassDevsW(&guid, null(), null_mut(), flags) })?;
-        let members = (0..).map_while(|index| set.member(index));
-        devices.extend(members.filter_map(|member| describe(member, &parents)));
-    }
-    Ok(devices)
+        Set::new(unsafe { SetupDiGetClassDevsW(guid, null(), null_mut(), flags) })
+    };
+    Ok([
+        set(&GUID_DEVCLASS_PORTS, flags)?,
+        set(&GUID_DEVCLASS_MODEM, flags)?,
+        set(&COM_PORT_INTERFACE, flags | DIGCF_DEVICEINTERFACE)?,
+    ])
 }
 
 fn describe<'a>(member: Member<'a>, parents: &'a Set) -> Option<Device> {
@@ -62,7 +73,7 @@ fn describe<'a>(member: Member<'a>, parents: &'a Set) -> Option<Device> {
     };
     let problem = member.number(&DEVPKEY_Device_ProblemCode, DEVPROP_TYPE_UINT32);
     Some(Device {
-        port_name: member.key()?.text("PortName")?,
+        port_name: member.port_name()?,
         service: member.text(&DEVPKEY_Device_Service),
         manufacturer: member.text(&DEVPKEY_Device_Manufacturer),
         description: member.text(&DEVPKEY_Device_DeviceDesc),
@@ -81,6 +92,10 @@ impl Set {
             return Err(io::Error::last_os_error());
         }
         Ok(Self(handle))
+    }
+
+    fn members(&self) -> impl Iterator<Item = Member<'_>> {
+        (0..).map_while(|index| self.member(index))
     }
 
     fn member(&self, index: u32) -> Option<Member<'_>> {
@@ -126,6 +141,10 @@ impl Member<'_> {
             SetupDiGetDeviceInstanceIdW(self.set.0, &self.record, data, length, null_mut())
         };
         (read != 0).then(|| from_wide(&id))
+    }
+
+    fn port_name(&self) -> Option<String> {
+        self.key()?.text("PortName")
     }
 
     /// The device's own key, `Device Parameters`.

@@ -7,6 +7,8 @@ mod completion;
 pub(super) mod devices;
 mod flights;
 mod handle;
+#[cfg(feature = "discovery")]
+pub(super) mod notifications;
 mod open;
 mod port;
 #[cfg(feature = "discovery")]

@@ -135,12 +135,13 @@ pub(crate) enum Woken {
 pub(crate) struct KeyWatch {
     key: Key,
     changed: OwnedHandle,
+    interrupted: OwnedHandle,
     stopped: OwnedHandle,
 }
 
 impl KeyWatch {
     pub(crate) fn new(key: Key) -> io::Result<Self> {
-        let watch = Self { key, changed: event()?, stopped: event()? };
+        let watch = Self { key, changed: event()?, interrupted: event()?, stopped: event()? };
         watch.ask()?;
         Ok(watch)
     }
@@ -155,18 +156,27 @@ impl KeyWatch {
     }
 
     pub(crate) fn wait(&self, limit: Option<Duration>) -> io::Result<Woken> {
-        let events = [self.stopped.as_raw_handle(), self.changed.as_raw_handle()];
+        let events =
+            [&self.stopped, &self.interrupted, &self.changed].map(|event| event.as_raw_handle());
         let limit = limit.and_then(|limit| limit.as_millis().try_into().ok()).unwrap_or(INFINITE);
-        // SAFETY: The array holds two open handles.
-        match unsafe { WaitForMultipleObjects(2, events.as_ptr(), 0, limit) } {
+        // SAFETY: The array holds three open handles.
+        match unsafe { WaitForMultipleObjects(3, events.as_ptr(), 0, limit) } {
             WAIT_FAILED => Err(io::Error::last_os_error()),
             WAIT_TIMEOUT => Ok(Woken::TimedOut),
             WAIT_OBJECT_0 => Ok(Woken::Stopped),
+            // The request to the registry still stands, and must not be made twice.
+            index if index == WAIT_OBJECT_0 + 1 => Ok(Woken::Changed),
             _ => self.ask().map(|()| Woken::Changed),
         }
     }
 
-    /// Ends the current wait, or else the next.
+    /// Ends the current wait, or else the next, as a change to the key would.
+    pub(crate) fn interrupt(&self) {
+        // SAFETY: The handle is an open event.
+        unsafe { SetEvent(self.interrupted.as_raw_handle()) };
+    }
+
+    /// Ends the current wait, or else the next, with `Woken::Stopped`.
     pub(crate) fn stop(&self) {
         // SAFETY: The handle is an open event.
         unsafe { SetEvent(self.stopped.as_raw_handle()) };
