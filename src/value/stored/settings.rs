@@ -3,8 +3,8 @@
 use serde::de::Error as _;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::TextOrTable;
 use super::scalar::Scalar;
+use super::text_or_table::TextOrTable;
 use crate::value::settings::text::{parse_speed, truth};
 use crate::{DataBits, OnBreak, OnError, Parity, Settings, StopBits, XonXoff};
 
