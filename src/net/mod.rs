@@ -4,10 +4,10 @@
 //! [`Builder::allow_network`](crate::Builder::allow_network).
 
 mod buffer;
+mod changes;
 mod link;
 mod reports;
 mod requests;
-mod tenancy;
 
 use std::future::poll_fn;
 use std::io;
@@ -16,8 +16,8 @@ use std::sync::Arc;
 
 use tokio::io::{AsyncRead, AsyncWrite};
 
+use self::changes::Changes;
 use self::link::Link;
-use self::tenancy::Tenancy;
 use crate::{Error, SerialPort};
 
 /// Serves `port` to the one RFC 2217 client at the other end of `stream`, until it leaves.
@@ -72,11 +72,11 @@ pub async fn serve(
     stream: impl AsyncRead + AsyncWrite + Unpin,
 ) -> io::Result<()> {
     let port = port.into();
-    let mut tenancy = Tenancy::begin(port.clone()).await?;
+    let mut changes = Changes::begin(port.clone()).await?;
     let link = Link::new(&port, stream);
     let served = {
-        let lines = tenancy.first_lines();
-        let mut requests = pin!(requests::answer(&link, &mut tenancy));
+        let lines = changes.first_lines();
+        let mut requests = pin!(requests::answer(&link, &mut changes));
         let mut input = pin!(reports::input(&link));
         let mut modem_lines = pin!(reports::modem_lines(&link, lines));
         poll_fn(|cx| {
@@ -93,7 +93,7 @@ pub async fn serve(
         })
         .await
     };
-    let restored = tenancy.end(served.is_err()).await;
+    let restored = changes.end(served.is_err()).await;
     // Only now, so that a client that sees the end finds the port free.
     link.close().await;
     served.and(restored)

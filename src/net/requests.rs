@@ -7,8 +7,8 @@ use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::time::timeout;
 
 use super::buffer::Buffer;
+use super::changes::Changes;
 use super::link::{GRACE, Link};
-use super::tenancy::Tenancy;
 use super::{failure, reports};
 use crate::backend::net::fields;
 use crate::backend::net::telnet::{Command, Item, Topic, line_state, purge};
@@ -21,13 +21,13 @@ const SETTLE: Duration = Duration::from_millis(250);
 /// Serves the client until it has left and its output has been sent.
 pub(super) async fn answer<S: AsyncRead + AsyncWrite + Unpin>(
     link: &Link<'_, S>,
-    tenancy: &mut Tenancy,
+    changes: &mut Changes,
 ) -> io::Result<()> {
     let mut buf = Buffer::new();
     let left = loop {
         match link.read(buf.room()).await {
             Ok(0) => break Ok(()),
-            Ok(count) => take_in(link, tenancy, buf.filled(count)).await?,
+            Ok(count) => take_in(link, changes, buf.filled(count)).await?,
             // That is how a client with unread input closes.
             Err(error) if error.kind() == ErrorKind::ConnectionReset => break Ok(()),
             Err(error) => break Err(Error::from_io(error)),
@@ -47,7 +47,7 @@ pub(super) async fn answer<S: AsyncRead + AsyncWrite + Unpin>(
 
 async fn take_in<S: AsyncRead + AsyncWrite + Unpin>(
     link: &Link<'_, S>,
-    tenancy: &mut Tenancy,
+    changes: &mut Changes,
     mut input: &[u8],
 ) -> io::Result<()> {
     let now = Instant::now();
@@ -70,9 +70,9 @@ async fn take_in<S: AsyncRead + AsyncWrite + Unpin>(
                 match item {
                     Some(Item::Command(second)) if is_pair(request, second) => {
                         item = next()?;
-                        Box::pin(set_lines(link, tenancy, &[request, second])).await;
+                        Box::pin(set_lines(link, changes, &[request, second])).await;
                     }
-                    _ => Box::pin(carry_out(link, tenancy, request)).await,
+                    _ => Box::pin(carry_out(link, changes, request)).await,
                 }
             }
         }
@@ -87,7 +87,7 @@ fn is_pair(first: Command, second: Command) -> bool {
 
 async fn carry_out<S: AsyncRead + AsyncWrite + Unpin>(
     link: &Link<'_, S>,
-    tenancy: &mut Tenancy,
+    changes: &mut Changes,
     request: Command,
 ) {
     let Command { topic, value } = request;
@@ -97,18 +97,18 @@ async fn carry_out<S: AsyncRead + AsyncWrite + Unpin>(
         | Topic::Parity
         | Topic::StopBits
         | Topic::Flow
-        | Topic::InboundFlow => change_setting(link, tenancy, request).await,
-        Topic::Dtr | Topic::Rts => return set_lines(link, tenancy, &[request]).await,
+        | Topic::InboundFlow => change_setting(link, changes, request).await,
+        Topic::Dtr | Topic::Rts => return set_lines(link, changes, &[request]).await,
         Topic::Break => {
             match request.level() {
                 Some(true) if !matches!(link.drain_unless_stalled(SETTLE).await, Ok(None)) => {}
-                Some(on) => tenancy.set_break(on).await,
+                Some(on) => changes.set_break(on).await,
                 None => {}
             }
-            topic.switch(tenancy.is_breaking())
+            topic.switch(changes.is_breaking())
         }
         Topic::Purge => topic.with(discard(link, value).await),
-        Topic::LineMask => topic.with(report_errors(link, tenancy, value).await),
+        Topic::LineMask => topic.with(report_errors(link, changes, value).await),
         Topic::ModemMask => {
             link.wish(|wishes| wishes.modem_mask = value);
             request
@@ -128,32 +128,32 @@ async fn carry_out<S: AsyncRead + AsyncWrite + Unpin>(
 /// An accepted value is answered as it was asked, since pyserial takes a rounded speed for a no.
 async fn change_setting<S: AsyncRead + AsyncWrite + Unpin>(
     link: &Link<'_, S>,
-    tenancy: &mut Tenancy,
+    changes: &mut Changes,
     request: Command,
 ) -> Command {
-    if let Some(wanted) = fields::set(tenancy.settings(), request) {
-        if wanted != *tenancy.settings() {
+    if let Some(wanted) = fields::set(changes.settings(), request) {
+        if wanted != *changes.settings() {
             let _ = timeout(SETTLE, link.drain()).await;
         }
-        if tenancy.configure(wanted).await {
+        if changes.configure(wanted).await {
             return request;
         }
     }
-    fields::get(tenancy.settings(), request.topic)
+    fields::get(changes.settings(), request.topic)
 }
 
 async fn set_lines<S: AsyncRead + AsyncWrite + Unpin>(
     link: &Link<'_, S>,
-    tenancy: &mut Tenancy,
+    changes: &mut Changes,
     requests: &[Command],
 ) {
     let level = |topic| requests.iter().find(|request| request.topic == topic)?.level();
     let (dtr, rts) = (level(Topic::Dtr), level(Topic::Rts));
     if dtr.or(rts).is_some() {
         let _ = timeout(SETTLE, link.drain()).await;
-        tenancy.set_lines(dtr, rts).await;
+        changes.set_lines(dtr, rts).await;
     }
-    let (dtr, rts) = tenancy.lines();
+    let (dtr, rts) = changes.lines();
     for Command { topic, .. } in requests {
         link.send(topic.switch(if *topic == Topic::Dtr { dtr } else { rts }));
     }
@@ -179,11 +179,11 @@ async fn discard<S: AsyncRead + AsyncWrite + Unpin>(link: &Link<'_, S>, queues: 
 /// Has the port report what `mask` asks for, and returns the mask in force.
 async fn report_errors<S: AsyncRead + AsyncWrite + Unpin>(
     link: &Link<'_, S>,
-    tenancy: &mut Tenancy,
+    changes: &mut Changes,
     mask: u32,
 ) -> u32 {
     const DAMAGE: u32 = line_state::PARITY | line_state::FRAMING;
-    let first = tenancy.first_settings();
+    let first = changes.first_settings();
     // Some ports see breaks only while they look for damage, and others never see damage.
     let choices: &[_] = match mask & (DAMAGE | line_state::BREAK) {
         0 => &[(first.on_error, first.on_break, mask)],
@@ -193,7 +193,7 @@ async fn report_errors<S: AsyncRead + AsyncWrite + Unpin>(
         ],
     };
     for &(on_error, on_break, granted) in choices {
-        if tenancy.configure(Settings { on_error, on_break, ..tenancy.settings().clone() }).await {
+        if changes.configure(Settings { on_error, on_break, ..changes.settings().clone() }).await {
             link.wish(|wishes| wishes.line_mask = granted);
             break;
         }

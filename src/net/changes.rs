@@ -11,7 +11,7 @@ use tokio::task::coop::unconstrained;
 
 use crate::{ModemLines, Queue, SerialPort, Settings, When};
 
-pub(super) struct Tenancy {
+pub(super) struct Changes {
     port: Arc<SerialPort>,
     first_settings: Settings,
     first_lines: Option<ModemLines>,
@@ -33,7 +33,7 @@ struct Touched {
     lines: bool,
 }
 
-impl Tenancy {
+impl Changes {
     pub(super) async fn begin(port: Arc<SerialPort>) -> io::Result<Self> {
         // As a control call, this also waits until the last client's changes have been undone.
         let _ = port.set_break(false).await;
@@ -151,7 +151,7 @@ fn accepted(result: io::Result<()>) -> bool {
     result.inspect_err(|error| tracing::debug!(%error, "refusing a client's request")).is_ok()
 }
 
-impl Drop for Tenancy {
+impl Drop for Changes {
     fn drop(&mut self) {
         let Ok(runtime) = Handle::try_current() else {
             return;
