@@ -9,7 +9,7 @@ mod telnet;
 
 use std::time::Instant;
 
-use telnet::{Excess, Item, Role, Telnet};
+use telnet::{Excess, Item, Protocol, Role, Telnet};
 
 #[derive(Debug, Default, PartialEq)]
 struct Outcome {
@@ -20,8 +20,8 @@ struct Outcome {
     excess: Option<Excess>,
 }
 
-fn hear(role: Role, wire: &[u8], piece: usize, now: Instant) -> Outcome {
-    let (mut end, mut outcome) = (Telnet::new(role), Outcome::default());
+fn hear((role, protocol): (Role, Protocol), wire: &[u8], piece: usize, now: Instant) -> Outcome {
+    let (mut end, mut outcome) = (Telnet::new(role, protocol), Outcome::default());
     let heard = wire.chunks(piece).try_for_each(|mut input| {
         while let Some(item) = end.next(&mut input, now)? {
             match item {
@@ -36,12 +36,14 @@ fn hear(role: Role, wire: &[u8], piece: usize, now: Instant) -> Outcome {
 
 libfuzzer_sys::fuzz_target!(|input: (u8, &[u8])| {
     let (piece, wire, now) = (usize::from(input.0) + 1, input.1, Instant::now());
-    for role in [Role::Client, Role::Server] {
-        let whole = hear(role, wire, usize::MAX, now);
-        assert_eq!(hear(role, wire, piece, now), whole);
-        assert!(whole.answers.len() <= 15 + 3 * wire.len());
+    for protocol in [Protocol::Raw, Protocol::Telnet, Protocol::Rfc2217] {
+        for end in [(Role::Client, protocol), (Role::Server, protocol)] {
+            let whole = hear(end, wire, usize::MAX, now);
+            assert_eq!(hear(end, wire, piece, now), whole);
+            assert!(whole.answers.len() <= 15 + 4 * wire.len());
+        }
+        let mut client = Telnet::new(Role::Client, protocol);
+        client.send_data(wire);
+        assert_eq!(hear((Role::Server, protocol), client.output(), piece, now).data, wire);
     }
-    let mut client = Telnet::new(Role::Client);
-    client.send_data(wire);
-    assert_eq!(hear(Role::Server, client.output(), piece, now).data, wire);
 });

@@ -11,4 +11,5 @@ mod limits;
 mod raw;
 mod script;
 mod server;
+mod sessions;
 mod together;

@@ -130,6 +130,7 @@ fn take_in(state: &mut State, mut input: &[u8]) -> Result<(), Excess> {
                 inbox.push(data, settings);
             }
             Item::ComPort(on) => remote.agreed = Some(on),
+            Item::Break | Item::OurServer => {}
             Item::Malformed => remote.hear_nonsense(now),
             Item::Command(command) => {
                 let had_carrier = remote.lines.dcd;

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use super::telnet::line_state::{BREAK, FRAMING, OVERRUN, PARITY};
 use super::telnet::modem_state::{CTS, DCD, DSR, RI};
-use super::telnet::{Command, Role, Telnet, Topic};
+use super::telnet::{Command, Protocol, Role, Telnet, Topic};
 use crate::{Counters, ModemLines};
 
 #[derive(Debug)]
@@ -40,7 +40,7 @@ impl Remote {
     pub(super) fn new() -> Self {
         let (cts, dsr, dcd, ri) = Default::default();
         Self {
-            telnet: Telnet::new(Role::Client),
+            telnet: Telnet::new(Role::Client, Protocol::Rfc2217),
             agreed: None,
             suspends_us: false,
             suspended: false,

@@ -1,6 +1,6 @@
 //! The commands of RFC 2217. A server's answer has the form of the request, with the value in force.
 
-use super::{COM_PORT, IAC, Role};
+use super::codes::{COM_PORT, IAC, Role};
 
 pub(super) const SIGNATURE: u8 = 0;
 const SET_BAUDRATE: u8 = 1;
@@ -14,6 +14,8 @@ pub(crate) mod line_state {
     pub(crate) const PARITY: u32 = 4;
     pub(crate) const FRAMING: u32 = 8;
     pub(crate) const BREAK: u32 = 16;
+    /// "Transfer holding register empty" and "transfer shift register empty" together.
+    pub(crate) const TRANSMITTER_EMPTY: u32 = 32 | 64;
 }
 
 /// The levels in [`Topic::ModemState`]. Four bits below each is the bit for "it has changed".

@@ -1,8 +1,10 @@
-//! Telnet and its COM port option (RFCs 854 to 858, 1143 and 2217), for either side, with no I/O.
+//! Telnet and its COM port option (RFCs 854 to 858, 860, 1143 and 2217), for either side, with no
+//! I/O. Under [`Protocol::Raw`] it passes every byte through, so its users need no second path.
 //!
 //! Data is always passed as it is, whatever becomes of the BINARY option: servers and clients
 //! negotiate it in one direction or not at all, and none of them means CR NUL for CR.
 
+mod codes;
 mod command;
 mod options;
 #[cfg(test)]
@@ -13,18 +15,11 @@ use std::{fmt, io};
 
 use bytes::{Buf, BufMut, BytesMut};
 
+pub use self::codes::Protocol;
+pub(crate) use self::codes::Role;
+use self::codes::{BRK, COM_PORT, GA, IAC, NOP, SB, SE};
 pub(crate) use self::command::{Command, Topic, line_state, modem_state, purge};
-use self::options::{COM_PORT, Options};
-
-const SE: u8 = 240;
-const NOP: u8 = 241;
-const GA: u8 = 249;
-const SB: u8 = 250;
-const WILL: u8 = 251;
-const WONT: u8 = 252;
-const DO: u8 = 253;
-const DONT: u8 = 254;
-const IAC: u8 = 255;
+use self::options::Options;
 
 /// The most bytes in one subnegotiation.
 const LONGEST_BODY: usize = 1024;
@@ -33,17 +28,19 @@ const MOST_CHATTER: u32 = 10_000;
 /// The most bytes that may be waiting for a peer that goes on asking.
 const MOST_OUTPUT: usize = 64 * 1024;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Role {
-    Client,
-    Server,
-}
+const SERVER_SIGNATURE: &[u8] = b"stopbit";
+/// It differs from the server's, so that a peer that sends it back is not taken for our server.
+const CLIENT_SIGNATURE: &[u8] = b"stopbit client";
 
 /// The next thing that the peer has said.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Item<'a> {
     Data(&'a [u8]),
     Command(Command),
+    /// Telnet's own `IAC BRK`.
+    Break,
+    /// The server has given the signature of this crate's server.
+    OurServer,
     /// A subnegotiation that could not be understood, and has been skipped.
     Malformed,
     /// The client may now use the COM port option, or may not.
@@ -58,8 +55,9 @@ pub(crate) enum Excess {
     Unread,
 }
 
+/// Where the parser is in Telnet's grammar.
 #[derive(Clone, Copy, Debug)]
-enum State {
+enum Position {
     Data,
     AfterIac,
     AfterVerb(u8),
@@ -71,7 +69,8 @@ enum State {
 #[derive(Debug)]
 pub(crate) struct Telnet {
     role: Role,
-    state: State,
+    protocol: Protocol,
+    position: Position,
     body: Vec<u8>,
     options: Options,
     output: BytesMut,
@@ -81,10 +80,25 @@ pub(crate) struct Telnet {
 
 impl Telnet {
     /// Starts a connection, with our own options as the first output.
-    pub(crate) fn new(role: Role) -> Self {
+    pub(crate) fn new(role: Role, protocol: Protocol) -> Self {
         let mut output = BytesMut::new();
-        let options = Options::offer(role, &mut output);
-        Self { role, state: State::Data, body: Vec::new(), options, output, chatter: None }
+        let options = Options::offer(role, protocol, &mut output);
+        Self {
+            role,
+            protocol,
+            position: Position::Data,
+            body: Vec::new(),
+            options,
+            output,
+            chatter: None,
+        }
+    }
+
+    /// Tells a terminal, unasked, not to echo what is typed. The device does that, or chooses not to.
+    pub(crate) fn offer_echo(&mut self) {
+        if self.protocol != Protocol::Raw {
+            self.options.offer_echo(&mut self.output);
+        }
     }
 
     /// Takes the next item from the front of `input`, which arrived at `now` and may be cut
@@ -95,21 +109,22 @@ impl Telnet {
         now: Instant,
     ) -> Result<Option<Item<'a>>, Excess> {
         while let Some(&byte) = input.first() {
-            let item = match (self.state, byte) {
-                (State::Data, _) if byte != IAC => {
+            let item = match (self.position, byte) {
+                _ if self.protocol == Protocol::Raw => Some(Item::Data(std::mem::take(input))),
+                (Position::Data, _) if byte != IAC => {
                     let length = memchr::memchr(IAC, input).unwrap_or(input.len());
                     let data;
                     (data, *input) = input.split_at(length);
                     Some(Item::Data(data))
                 }
                 // No command follows, so the peer has failed to double a data byte.
-                (State::AfterIac, ..NOP) => {
-                    self.state = State::Data;
+                (Position::AfterIac, ..NOP) => {
+                    self.position = Position::Data;
                     Some(Item::Data(&[IAC]))
                 }
                 // A subnegotiation that was never closed. This is the start of the next command.
-                (State::BodyAfterIac, _) if !matches!(byte, SE | IAC) => {
-                    self.state = State::AfterIac;
+                (Position::BodyAfterIac, _) if !matches!(byte, SE | IAC) => {
+                    self.position = Position::AfterIac;
                     Some(Item::Malformed)
                 }
                 _ => {
@@ -130,51 +145,59 @@ impl Telnet {
 
     fn step(&mut self, byte: u8, now: Instant) -> Result<Option<Item<'static>>, Excess> {
         let mut item = None;
-        self.state = match (self.state, byte) {
-            (State::Data, _) => State::AfterIac,
-            (State::AfterIac, IAC) => {
+        self.position = match (self.position, byte) {
+            (Position::Data, _) => Position::AfterIac,
+            (Position::AfterIac, IAC) => {
                 item = Some(Item::Data(&[IAC]));
-                State::Data
+                Position::Data
             }
-            (State::AfterIac, SB) => {
+            (Position::AfterIac, SB) => {
                 self.body.clear();
-                State::Body
+                Position::Body
             }
-            (State::AfterIac, ..=GA) => State::Data,
-            (State::AfterIac, verb) => State::AfterVerb(verb),
-            (State::AfterVerb(verb), option) => {
+            (Position::AfterIac, BRK) => {
+                item = Some(Item::Break);
+                Position::Data
+            }
+            (Position::AfterIac, ..=GA) => Position::Data,
+            (Position::AfterIac, verb) => Position::AfterVerb(verb),
+            (Position::AfterVerb(verb), option) => {
                 item = self.options.receive(verb, option, &mut self.output).map(Item::ComPort);
                 self.count_chatter(now)?;
-                State::Data
+                Position::Data
             }
-            (State::Body, IAC) => State::BodyAfterIac,
-            (State::Body, SE) if command::swallowed_its_end(&self.body) => {
+            (Position::Body, IAC) => Position::BodyAfterIac,
+            (Position::Body, SE) if command::swallowed_its_end(&self.body) => {
                 item = Some(Item::Malformed);
-                State::Data
+                Position::Data
             }
-            (State::BodyAfterIac, SE) => {
+            (Position::BodyAfterIac, SE) => {
                 item = self.end_body(now)?;
-                State::Data
+                Position::Data
             }
-            (State::Body | State::BodyAfterIac, _) => {
+            (Position::Body | Position::BodyAfterIac, _) => {
                 if self.body.len() == LONGEST_BODY {
                     return Err(Excess::Subnegotiation);
                 }
                 self.body.push(byte);
-                State::Body
+                Position::Body
             }
         };
         Ok(item)
     }
 
     fn end_body(&mut self, now: Instant) -> Result<Option<Item<'static>>, Excess> {
-        let [COM_PORT, code, value @ ..] = &self.body[..] else {
+        let (Protocol::Rfc2217, [COM_PORT, code, value @ ..]) = (self.protocol, &self.body[..])
+        else {
             return Ok(Some(Item::Malformed));
         };
         if *code == self.role.peer().code(command::SIGNATURE) {
             // With no text it is a request for ours.
-            if value.is_empty() {
-                self.send_body(command::SIGNATURE, b"stopbit");
+            match (self.role, value) {
+                (Role::Client, SERVER_SIGNATURE) => return Ok(Some(Item::OurServer)),
+                (Role::Client, []) => self.send_body(command::SIGNATURE, CLIENT_SIGNATURE),
+                (Role::Server, []) => self.send_body(command::SIGNATURE, SERVER_SIGNATURE),
+                _ => {}
             }
             return self.count_chatter(now).map(|()| None);
         }
@@ -203,7 +226,14 @@ impl Telnet {
     }
 
     pub(crate) fn send_data(&mut self, data: &[u8]) {
-        escape(data, &mut self.output);
+        match self.protocol {
+            Protocol::Raw => self.output.put_slice(data),
+            _ => escape(data, &mut self.output),
+        }
+    }
+
+    pub(crate) fn send_break(&mut self) {
+        self.output.put_slice(&[IAC, BRK]);
     }
 
     pub(crate) fn send(&mut self, command: Command) {
@@ -235,23 +265,6 @@ fn escape(mut data: &[u8], output: &mut BytesMut) {
         data = &data[place + 1..];
     }
     output.put_slice(data);
-}
-
-impl Role {
-    fn peer(self) -> Self {
-        match self {
-            Self::Client => Self::Server,
-            Self::Server => Self::Client,
-        }
-    }
-
-    /// The number under which this side sends a command.
-    fn code(self, command: u8) -> u8 {
-        match self {
-            Self::Client => command,
-            Self::Server => command + 100,
-        }
-    }
 }
 
 impl fmt::Display for Excess {

@@ -4,17 +4,13 @@
 
 use bytes::{BufMut, BytesMut};
 
-use super::{DO, DONT, IAC, Role, WILL, WONT};
-
-const BINARY: u8 = 0;
-const SUPPRESS_GO_AHEAD: u8 = 3;
-pub(super) const COM_PORT: u8 = 44;
-
-/// COM_PORT is first because esp-link speaks Telnet only if it is greeted with WILL or DO.
-const KNOWN: [u8; 3] = [COM_PORT, BINARY, SUPPRESS_GO_AHEAD];
+use super::codes::{
+    BINARY, COM_PORT, DO, DONT, ECHO, IAC, Protocol, Role, SUPPRESS_GO_AHEAD, TIMING_MARK, WILL,
+    WONT,
+};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum State {
+enum Agreement {
     No,
     WantYes,
     Yes,
@@ -25,49 +21,75 @@ enum State {
 #[derive(Debug)]
 pub(super) struct Options {
     role: Role,
-    ours: [State; 256],
-    theirs: [State; 256],
+    /// The options that we ask for, and agree to in either direction.
+    wanted: &'static [u8],
+    ours: [Agreement; 256],
+    theirs: [Agreement; 256],
     /// The server has offered a COM port option of its own, before agreeing to the client's.
     offer_held: bool,
 }
 
 impl Options {
     /// Asks for the options that `role` wants.
-    pub(super) fn offer(role: Role, output: &mut BytesMut) -> Self {
-        let (mut ours, mut theirs) = ([State::No; 256], [State::No; 256]);
-        for option in KNOWN {
+    pub(super) fn offer(role: Role, protocol: Protocol, output: &mut BytesMut) -> Self {
+        let wanted: &[u8] = match protocol {
+            Protocol::Raw => &[],
+            Protocol::Telnet => &[BINARY, SUPPRESS_GO_AHEAD],
+            // COM_PORT is first because esp-link speaks Telnet only if it is greeted with it.
+            Protocol::Rfc2217 => &[COM_PORT, BINARY, SUPPRESS_GO_AHEAD],
+        };
+        let (mut ours, mut theirs) = ([Agreement::No; 256], [Agreement::No; 256]);
+        for &option in wanted {
             // Only the client's COM port option is needed, and many servers refuse their own.
             if option != COM_PORT || role == Role::Client {
-                ours[usize::from(option)] = State::WantYes;
+                ours[usize::from(option)] = Agreement::WantYes;
                 output.put_slice(&[IAC, WILL, option]);
             }
             if option != COM_PORT || role == Role::Server {
-                theirs[usize::from(option)] = State::WantYes;
+                theirs[usize::from(option)] = Agreement::WantYes;
                 output.put_slice(&[IAC, DO, option]);
             }
         }
-        Self { role, ours, theirs, offer_held: false }
+        Self { role, wanted, ours, theirs, offer_held: false }
+    }
+
+    pub(super) fn offer_echo(&mut self, output: &mut BytesMut) {
+        self.ours[usize::from(ECHO)] = Agreement::WantYes;
+        output.put_slice(&[IAC, WILL, ECHO]);
     }
 
     /// Answers `verb` if it needs an answer. Returns whether the client's COM port option is on,
     /// if this has settled or changed that.
     pub(super) fn receive(&mut self, verb: u8, option: u8, output: &mut BytesMut) -> Option<bool> {
         // A raw server whose device echoes would send our DO back, and so seem to agree.
-        if (verb, option) == (WILL, COM_PORT) && self.ours[usize::from(option)] == State::WantYes {
+        if (verb, option) == (WILL, COM_PORT)
+            && self.ours[usize::from(option)] == Agreement::WantYes
+        {
             self.offer_held = true;
             return None;
         }
+        // RFC 860's option never stays on, so every request is answered. After Ctrl-C, telnet
+        // shows nothing until it has the answer.
+        if (verb, option) == (DO, TIMING_MARK) {
+            output.put_slice(&[IAC, WILL, TIMING_MARK]);
+            return None;
+        }
         let about_us = matches!(verb, DO | DONT);
+        // A server agrees to echo and leaves it to the device, which hides passwords.
+        let is_welcome = self.wanted.contains(&option)
+            || (option == ECHO && about_us && self.role == Role::Server);
         let (states, yes, no) =
             if about_us { (&mut self.ours, WILL, WONT) } else { (&mut self.theirs, DO, DONT) };
         let before = states[usize::from(option)];
         let (after, answer) = match (before, matches!(verb, WILL | DO)) {
-            (State::No, true) if KNOWN.contains(&option) => (State::Yes, Some(yes)),
-            (State::No, true) => (State::Refused, Some(no)),
-            (State::WantYes, true) => (State::Yes, None),
-            (State::WantYes, false) => (State::No, None),
-            (State::Yes, false) => (State::No, Some(no)),
-            (State::Yes, true) | (State::No, false) | (State::Refused, _) => return None,
+            (Agreement::No, true) if is_welcome => (Agreement::Yes, Some(yes)),
+            (Agreement::No, true) => (Agreement::Refused, Some(no)),
+            (Agreement::WantYes, true) => (Agreement::Yes, None),
+            (Agreement::WantYes, false) => (Agreement::No, None),
+            (Agreement::Yes, false) => (Agreement::No, Some(no)),
+            (Agreement::Yes, true) | (Agreement::No, false) | (Agreement::Refused, _) => {
+                return None;
+            }
         };
         states[usize::from(option)] = after;
         if let Some(answer) = answer {
@@ -79,6 +101,6 @@ impl Options {
         if std::mem::take(&mut self.offer_held) {
             self.receive(WILL, COM_PORT, output);
         }
-        Some(after == State::Yes)
+        Some(after == Agreement::Yes)
     }
 }

@@ -1,5 +1,6 @@
 use fastrand::Rng;
 
+use super::codes::*;
 use super::*;
 
 /// An item that owns its data, a byte at a time so that splits do not show.
@@ -23,6 +24,8 @@ fn hear_at(end: &mut Telnet, mut wire: &[u8], now: Instant) -> Result<Vec<Heard>
         match item {
             Item::Data(data) => heard.extend(bytes(data)),
             Item::Command(it) => heard.push(command(it)),
+            Item::Break => heard.push(Heard::Other(Item::Break)),
+            Item::OurServer => heard.push(Heard::Other(Item::OurServer)),
             Item::Malformed => heard.push(Heard::Other(Item::Malformed)),
             Item::ComPort(on) => heard.push(Heard::Other(Item::ComPort(on))),
         }
@@ -52,7 +55,7 @@ fn said(end: &mut Telnet) -> Vec<u8> {
 
 /// An end whose greeting has gone.
 fn greeted(role: Role) -> Telnet {
-    let mut end = Telnet::new(role);
+    let mut end = Telnet::new(role, Protocol::Rfc2217);
     said(&mut end);
     end
 }
@@ -121,7 +124,10 @@ fn commands_have_the_numbers_of_the_rfc() {
 
 #[test]
 fn a_client_and_a_server_agree_with_their_greetings_alone() {
-    let (mut client, mut server) = (Telnet::new(Role::Client), Telnet::new(Role::Server));
+    let (mut client, mut server) = (
+        Telnet::new(Role::Client, Protocol::Rfc2217),
+        Telnet::new(Role::Server, Protocol::Rfc2217),
+    );
     let (from_client, from_server) = (said(&mut client), said(&mut server));
     assert_eq!(from_client[..3], [IAC, WILL, 44]);
     assert_eq!(hear(&mut client, &from_server), [Heard::Other(Item::ComPort(true))]);
@@ -139,7 +145,7 @@ fn a_peer_that_answers_everything_starts_no_loop() {
             let on = (wishes >> (option + u8::from(about_us) * 7)) & 1 == 1;
             [IAC, [[WONT, WILL], [DONT, DO]][usize::from(about_us)][usize::from(on)], option]
         };
-        let mut end = Telnet::new(role);
+        let mut end = Telnet::new(role, Protocol::Rfc2217);
         for _ in 0..rng.usize(..10) {
             hear(&mut end, &[IAC, rng.u8(WILL..=DONT), [0, 1, 3, 24, 44][rng.usize(..5)]]);
         }
@@ -163,7 +169,7 @@ fn unknown_options_are_refused_once_and_settled_ones_are_not_answered() {
 
 #[test]
 fn a_client_does_not_agree_with_its_own_echo() {
-    let mut client = Telnet::new(Role::Client);
+    let mut client = Telnet::new(Role::Client, Protocol::Rfc2217);
     let greeting = said(&mut client);
     assert_eq!(hear(&mut client, &greeting), []);
     assert_eq!(said(&mut client), []);
