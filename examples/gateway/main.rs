@@ -47,6 +47,8 @@ struct Args {
     /// The address to listen on. There is no authentication or encryption, so think before changing it
     #[arg(long, default_value = "127.0.0.1")]
     listen: IpAddr,
+    #[command(flatten)]
+    flags: common::PortFlags,
     /// error, warn, info, debug or trace
     #[arg(long, default_value = "info")]
     log: Level,
@@ -85,7 +87,7 @@ async fn main() -> ExitCode {
             }
         };
         let span = info_span!("bridge", port = %bridge.port);
-        let reconnector = Reconnector::new(bridge.port, &common::options(bridge.settings));
+        let reconnector = Reconnector::new(bridge.port, &args.flags.options(bridge.settings));
         #[cfg(feature = "net")]
         if args.rfc2217 {
             bridges.spawn(rfc2217::serve(listener, reconnector).instrument(span));

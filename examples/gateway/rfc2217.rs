@@ -1,21 +1,24 @@
 //! A bridge whose clients also control the port, with RFC 2217.
 
 use std::io::{self, ErrorKind};
-use std::pin::{Pin, pin};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::task::{Context, Poll};
+use std::pin::pin;
+use std::time::Duration;
 
 use socket2::{SockRef, TcpKeepalive};
-use stopbit::SerialPort;
+use stopbit::net::{Protocol, Server};
 use stopbit::reconnect::Reconnector;
-use tokio::io::{AsyncRead, AsyncWriteExt, ReadBuf};
-use tokio::net::TcpListener;
+use tokio::io::AsyncWriteExt;
+use tokio::net::{TcpListener, TcpStream};
 use tokio::time::timeout;
 use tracing::{info, warn};
 
 use crate::accept;
 use crate::common::ms;
+
+/// How long a replaced client's output may take.
+const LAST_OUTPUT: Duration = Duration::from_secs(60);
+/// How long a newcomer waits for that before it is turned away. Clients give up after 3 s.
+const NEWCOMERS_WAIT: Duration = Duration::from_millis(1500);
 
 /// Returns only if the reconnector gives up.
 pub async fn serve(listener: TcpListener, mut reconnector: Reconnector) -> io::Result<()> {
@@ -29,7 +32,7 @@ pub async fn serve(listener: TcpListener, mut reconnector: Reconnector) -> io::R
                 () = turn_away(&listener) => continue,
             },
         };
-        let error = lend(&listener, Arc::new(port)).await;
+        let error = lend(&listener, &Server::new(port)).await;
         warn!(%error, "gap in the input and the output");
     }
 }
@@ -41,34 +44,18 @@ async fn turn_away(listener: &TcpListener) {
 }
 
 /// Serves one client after another, until the device hangs up.
-async fn lend(listener: &TcpListener, port: Arc<SerialPort>) -> io::Error {
+async fn lend(listener: &TcpListener, server: &Server) -> io::Error {
     let mut next = None;
     loop {
         let client = match next.take() {
             Some(client) => client,
             None => tokio::select! {
                 biased;
-                error = drop_input(&port) => return error,
+                error = server.discard_unclaimed_input() => return error,
                 (client, _) = accept(listener) => client,
             },
         };
-        // A client that vanishes must not keep a break or a reset line on for ever.
-        let keepalive = TcpKeepalive::new().with_time(ms(10_000)).with_interval(ms(5000));
-        let _ = SockRef::from(&client).set_tcp_keepalive(&keepalive);
-
-        let ((reader, writer), replaced) = (client.into_split(), AtomicBool::new(false));
-        let stream = tokio::io::join(UntilReplaced(reader, &replaced), writer);
-        let mut serving = pin!(stopbit::net::serve(port.clone(), stream));
-        let served = tokio::select! {
-            biased;
-            served = &mut serving => served,
-            (newcomer, _) = accept(listener) => {
-                next = Some(newcomer);
-                replaced.store(true, Relaxed);
-                timeout(ms(60_000), serving).await.unwrap_or_else(|late| Err(late.into()))
-            }
-        };
-        match served {
+        match serve_until_replaced(listener, server, client, &mut next).await {
             Ok(()) => info!("client gone"),
             Err(error) if error.kind() == ErrorKind::BrokenPipe => return error,
             Err(error) => warn!(%error, "client cut off"),
@@ -76,29 +63,32 @@ async fn lend(listener: &TcpListener, port: Arc<SerialPort>) -> io::Error {
     }
 }
 
-async fn drop_input(port: &SerialPort) -> io::Error {
+async fn serve_until_replaced(
+    listener: &TcpListener,
+    server: &Server,
+    client: TcpStream,
+    next: &mut Option<TcpStream>,
+) -> io::Result<()> {
+    // A client that vanishes must not keep a break or a reset line on for ever.
+    let keepalive = TcpKeepalive::new().with_time(ms(10_000)).with_interval(ms(5000));
+    let _ = SockRef::from(&client).set_tcp_keepalive(&keepalive);
+
+    let session = server.session(Protocol::Rfc2217).offer_echo(true);
+    let handle = session.handle();
+    let mut serving = pin!(session.serve(client));
+    let mut wait = NEWCOMERS_WAIT;
     loop {
-        match port.read_event(&mut [0; 256]).await {
-            Ok(_) => {}
-            Err(error) => return error,
+        let (mut newcomer, _) = tokio::select! {
+            biased;
+            served = &mut serving => return served,
+            newcomer = accept(listener) => newcomer,
+        };
+        handle.stop(LAST_OUTPUT);
+        // Only the first newcomer waits long, so that those in the listener's queue are not late.
+        if let Ok(served) = timeout(std::mem::replace(&mut wait, ms(10)), &mut serving).await {
+            *next = Some(newcomer);
+            return served;
         }
-    }
-}
-
-/// What a client sends. Once it has been replaced, that ends with what has already arrived.
-struct UntilReplaced<'a, R>(R, &'a AtomicBool);
-
-impl<R: AsyncRead + Unpin> AsyncRead for UntilReplaced<'_, R> {
-    fn poll_read(
-        mut self: Pin<&mut Self>,
-        cx: &mut Context<'_>,
-        buf: &mut ReadBuf<'_>,
-    ) -> Poll<io::Result<()>> {
-        // A read is also pending when the task has merely used up its turn.
-        let may_read = tokio::task::coop::has_budget_remaining();
-        match Pin::new(&mut self.0).poll_read(cx, buf) {
-            Poll::Pending if may_read && self.1.load(Relaxed) => Poll::Ready(Ok(())),
-            read => read,
-        }
+        let _ = newcomer.write_all(b"The last client's output is still being sent\r\n").await;
     }
 }

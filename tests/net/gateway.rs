@@ -3,6 +3,8 @@
 use std::io::ErrorKind::*;
 
 use stopbit::SerialPort;
+use tokio::io::AsyncWriteExt;
+use tokio::net::TcpStream;
 
 use crate::common::program::*;
 use crate::common::socket::Socket;
@@ -38,6 +40,21 @@ async fn a_new_client_replaces_the_old_one_and_finds_none_of_its_settings() {
     assert_eq!(new.settings().unwrap().baud_rate, 19_200);
     exchange(&new, &device).await;
     fails(soon(old.read(&mut [0])).await, BrokenPipe);
+}
+
+#[tokio::test]
+async fn a_newcomer_is_told_that_the_last_clients_output_is_still_going_out() {
+    let socket = Socket::new();
+    let device = socket.plug();
+    let (mut gateway, url) = start(&socket).await;
+    // More than the pty holds.
+    let (mut old, data) = (TcpStream::connect(&url[10..]).await.unwrap(), vec![b'.'; 100_000]);
+    old.write_all(&data).await.unwrap();
+    queued(&device, 1).await;
+    says(fails(soon(allowed().open(&url)).await, ResourceBusy), &["still being sent"]);
+    assert!(take(&device, data.len()).await == data);
+    gateway.logs("client gone").await;
+    exchange(&soon(allowed().open(&url)).await.unwrap(), &device).await;
 }
 
 #[tokio::test]
