@@ -35,10 +35,17 @@ impl Sampler {
     }
 
     /// Gives up a frame that is half heard. One that is whole is due at once.
+    ///
+    /// One that begins at this very moment is heard in the new format. Otherwise, when both ends
+    /// change speed and one writes at once, the order of their tasks would decide what arrives.
     pub(super) fn restart(&mut self, now: Ticks, format: Format) {
+        let is_beginning = self.frame_end == now + self.format.frame;
         self.catch_up(now);
         let done = self.done.map(|(symbol, _)| (symbol, now));
         *self = Self { level: self.level, done, ..Self::new(format) };
+        if is_beginning {
+            self.begin_frame(now);
+        }
     }
 
     /// When `take` must next be called.
@@ -54,10 +61,14 @@ impl Sampler {
         self.catch_up(now);
         self.level = level;
         if !level && self.sample_at == NEVER {
-            self.sample_at = now + self.format.bit / 2 + LAG;
-            self.frame_end = now + self.format.frame;
-            (self.taken, self.levels) = (0, 0);
+            self.begin_frame(now);
         }
+    }
+
+    fn begin_frame(&mut self, now: Ticks) {
+        self.sample_at = now + self.format.bit / 2 + LAG;
+        self.frame_end = now + self.format.frame;
+        (self.taken, self.levels) = (0, 0);
     }
 
     /// Whether all that it has in hand is a frame of `format` that ends at `end`.
