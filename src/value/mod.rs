@@ -10,6 +10,8 @@ pub(crate) mod settings;
 mod status;
 #[cfg(feature = "serde")]
 pub(crate) mod stored;
+#[cfg(any(feature = "capture", feature = "sim"))]
+pub(crate) mod table;
 
 pub use self::control::{Action, Queue, When};
 pub use self::event::Event;

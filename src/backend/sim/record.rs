@@ -1,14 +1,12 @@
 //! The record of what was on the wire, and how it is printed.
 
 use std::collections::HashMap;
-use std::fmt::{self, Write};
+use std::fmt;
 use std::sync::Arc;
 
 use super::network::{Network, end_name};
 use super::{End, Entry, Signal};
-
-/// The most characters on a printed line.
-const ROW: usize = 16;
+use crate::value::table::{Characters, DAMAGED, Mark, ROW_LENGTH, on_or_off, write_row};
 
 /// What has been on the wire since [`Cable::record`](super::Cable::record) or
 /// [`Bus::record`](super::Bus::record) was called.
@@ -79,7 +77,7 @@ fn rows(entries: &[Entry]) -> Vec<(&Entry, Vec<Signal>)> {
     let (mut rows, mut latest) = (Vec::<(_, Vec<_>)>::new(), HashMap::<_, usize>::new());
     for entry in entries {
         match latest.get(&entry.from) {
-            Some(&row) if entry.follows && rows[row].1.len() < ROW => {
+            Some(&row) if entry.follows && rows[row].1.len() < ROW_LENGTH => {
                 rows[row].1.push(entry.signal)
             }
             _ => {
@@ -93,32 +91,29 @@ fn rows(entries: &[Entry]) -> Vec<(&Entry, Vec<Signal>)> {
     rows
 }
 
-/// The mark that follows a character, and its meaning.
-fn mark(signal: Signal) -> Option<(char, &'static str)> {
+fn mark(signal: &Signal) -> Option<Mark> {
     match signal {
-        Signal::Damaged(_) => Some(('!', "damaged")),
+        Signal::Damaged(_) => Some(DAMAGED),
         Signal::Lost(_) => Some(('?', "lost")),
         Signal::Collided(_) => Some(('#', "collided")),
         _ => None,
     }
 }
 
-fn write_characters(f: &mut fmt::Formatter<'_>, signals: &[Signal]) -> fmt::Result {
-    let bytes = Vec::from_iter(signals.iter().filter_map(|signal| signal.byte()));
-    let mut marks = Vec::new();
-    for (byte, mark) in bytes.iter().zip(signals.iter().copied().map(mark)) {
-        write!(f, "{byte:02x}")?;
-        mark.iter().try_for_each(|&(sign, _)| f.write_char(sign))?;
-        f.write_char(' ')?;
-        marks.extend(mark.filter(|mark| !marks.contains(mark)));
+/// What a row says after its time and its end.
+fn describe(signals: &[Signal]) -> String {
+    match *signals {
+        [Signal::Break(on)] => format!("break {}", on_or_off(on)),
+        [Signal::Dtr(on)] => format!("DTR {}", on_or_off(on)),
+        [Signal::Rts(on)] => format!("RTS {}", on_or_off(on)),
+        [Signal::Ring(on)] => format!("ring {}", on_or_off(on)),
+        [Signal::Plugged(on)] => if on { "plugged in" } else { "unplugged" }.to_owned(),
+        _ => {
+            let bytes = &Vec::from_iter(signals.iter().filter_map(|signal| signal.byte()));
+            let marks = &Vec::from_iter(signals.iter().map(mark));
+            Characters { bytes, marks, most_unprintable: 0 }.to_string()
+        }
     }
-    // Binary frames are clearer without.
-    if bytes.iter().all(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace()) {
-        write!(f, " \"{}\"", bytes.escape_ascii())?;
-    } else {
-        write!(f, " ({} bytes)", bytes.len())?;
-    }
-    marks.iter().try_for_each(|(sign, meaning)| write!(f, "  {sign} {meaning}"))
 }
 
 impl fmt::Display for Record {
@@ -128,19 +123,8 @@ impl fmt::Display for Record {
         if entries.is_empty() {
             return writeln!(f, "nothing was on the wire");
         }
-        for (Entry { time, from, signal, .. }, signals) in rows(&entries) {
-            let (millis, micros) = (time.as_millis(), time.subsec_micros() % 1000);
-            write!(f, "{millis:6}.{micros:03} ms  {}  ", end_name(wiring, *from))?;
-            let level = |on| if on { "on" } else { "off" };
-            match *signal {
-                Signal::Break(on) => write!(f, "break {}", level(on)),
-                Signal::Dtr(on) => write!(f, "DTR {}", level(on)),
-                Signal::Rts(on) => write!(f, "RTS {}", level(on)),
-                Signal::Ring(on) => write!(f, "ring {}", level(on)),
-                Signal::Plugged(on) => f.write_str(if on { "plugged in" } else { "unplugged" }),
-                _ => write_characters(f, &signals),
-            }?;
-            writeln!(f)?;
+        for (first, signals) in rows(&entries) {
+            write_row(f, first.time, &end_name(wiring, first.from), describe(&signals))?;
         }
         Ok(())
     }
