@@ -39,18 +39,21 @@
 //! | feature | adds |
 //! | --- | --- |
 //! | `blocking` | a port with `Read` and `Write`, for code with no runtime; turns `discovery` on |
+//! | `capture` | recording a port to a pcapng file, and reading that back |
 //! | `codec` | line, SLIP and COBS framing for tokio-util |
 //! | `discovery` | listing, selecting and watching ports |
 //! | `net` | ports on a terminal server, by RFC 2217 or raw TCP, and an RFC 2217 server |
 //! | `reconnect` | a port that reopens itself; turns `discovery` on |
 //! | `serde` | [`Settings`] and selectors in configuration files |
-//! | `sim` | a simulated cable and RS-485 bus, for tests |
+//! | `sim` | a simulated cable and RS-485 bus, and scripted devices, for tests |
 
 #![deny(unsafe_code)]
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
 #[cfg(feature = "blocking")]
 pub mod blocking;
+#[cfg(feature = "capture")]
+pub mod capture;
 #[cfg(feature = "codec")]
 pub mod codec;
 #[cfg(feature = "discovery")]
@@ -59,6 +62,8 @@ pub mod discovery;
 pub mod net;
 #[cfg(feature = "reconnect")]
 pub mod reconnect;
+#[cfg(feature = "sim")]
+pub mod sim;
 
 mod backend;
 mod builder;
@@ -67,9 +72,6 @@ mod port;
 mod rt;
 mod value;
 
-#[cfg(feature = "sim")]
-#[doc(inline)]
-pub use self::backend::sim;
 #[cfg(unix)]
 pub use self::backend::unix::{Pty, Termios, Tty};
 pub use self::builder::Builder;

@@ -11,6 +11,7 @@ mod lines;
 mod modbus;
 mod paths;
 mod record;
+mod script;
 mod time;
 
 use stopbit::sim::{Cable, End};
