@@ -42,6 +42,25 @@ async fn codec() -> Outcome {
     Ok(())
 }
 
+#[cfg(feature = "dialog")]
+async fn dialog() -> Outcome {
+    let (port, device) = SerialPort::pair()?;
+    device.write_all(b"hello\n=> ").await?;
+    let limit = std::time::Duration::from_secs(30);
+    let found = stopbit::dialog::Console::new(port).expect(["\n=> "], limit).await?;
+    assert_eq!(found.before, "hello");
+    Ok(())
+}
+
+#[cfg(feature = "regex")]
+async fn regex() -> Outcome {
+    let mut console = stopbit::dialog::Console::new(tokio::io::join(&b"T=21\r"[..], Vec::new()));
+    let pattern = stopbit::dialog::Pattern::regex(r"=(\d+)\r")?;
+    let found = console.expect([pattern], std::time::Duration::from_secs(30)).await?;
+    assert_eq!(found.group(1).unwrap(), "21");
+    Ok(())
+}
+
 #[cfg(feature = "discovery")]
 async fn discovery() -> Outcome {
     for port in stopbit::discovery::list().await? {
@@ -97,6 +116,7 @@ async fn main() -> Outcome {
     default().await?;
     println!("default");
     run!("blocking" blocking, "codec" codec, "discovery" discovery, "net" net);
+    run!("dialog" dialog, "regex" regex);
     run!("reconnect" reconnect, "serde" serde, "sim" sim);
     Ok(())
 }

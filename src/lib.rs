@@ -41,9 +41,11 @@
 //! | `blocking` | a port with `Read` and `Write`, for code with no runtime; turns `discovery` on |
 //! | `capture` | recording a port to a pcapng file, and reading that back |
 //! | `codec` | line, SLIP and COBS framing for tokio-util |
+//! | `dialog` | consoles, shared buses, and requests with replies |
 //! | `discovery` | listing, selecting and watching ports |
 //! | `net` | ports on a terminal server, by RFC 2217 or raw TCP, and an RFC 2217 server |
 //! | `reconnect` | a port that reopens itself; turns `discovery` on |
+//! | `regex` | regular expressions for a console; turns `dialog` on |
 //! | `serde` | [`Settings`] and selectors in configuration files |
 //! | `sim` | a simulated cable and RS-485 bus, and scripted devices, for tests |
 
@@ -56,6 +58,8 @@ pub mod blocking;
 pub mod capture;
 #[cfg(feature = "codec")]
 pub mod codec;
+#[cfg(feature = "dialog")]
+pub mod dialog;
 #[cfg(feature = "discovery")]
 pub mod discovery;
 #[cfg(feature = "net")]
