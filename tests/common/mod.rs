@@ -12,6 +12,8 @@ pub mod ser2net;
 #[cfg(unix)]
 pub mod socket;
 pub mod stress;
+#[cfg(target_os = "linux")]
+pub mod u_boot;
 #[cfg(windows)]
 pub mod wine;
 
