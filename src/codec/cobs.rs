@@ -3,7 +3,7 @@ use std::io;
 use bytes::{BufMut, Bytes, BytesMut};
 use tokio_util::codec::{Decoder, Encoder};
 
-use super::cutter::{Cutter, Delimiter, Limit};
+use super::splitter::{Delimiter, Limit, Splitter};
 use super::{BadFrame, DEFAULT_MAX, check_size};
 
 /// The most bytes in a block. A full block, unlike any other, is not followed by a zero.
@@ -15,14 +15,14 @@ const BLOCK: usize = 254;
 /// [`Corrupt`](BadFrame::Corrupt).
 #[derive(Clone, Debug)]
 pub struct CobsCodec {
-    cutter: Cutter,
+    splitter: Splitter,
     max: usize,
 }
 
 impl CobsCodec {
     /// Returns a COBS codec.
     pub fn new() -> Self {
-        Self { cutter: Cutter::new(Delimiter::Byte(0)), max: DEFAULT_MAX }
+        Self { splitter: Splitter::new(Delimiter::Byte(0)), max: DEFAULT_MAX }
     }
 
     /// Sets the size of the largest frame, as decoded.
@@ -38,7 +38,7 @@ impl Default for CobsCodec {
     }
 }
 
-/// `frame` holds no zeros, as it was cut at them.
+/// `frame` holds no zeros, as the stream was split at them.
 fn unstuff(frame: &mut [u8]) -> Option<usize> {
     let (mut from, mut to) = (0, 0);
     while let Some(&code) = frame.get(from) {
@@ -60,11 +60,11 @@ impl Decoder for CobsCodec {
 
     fn decode(&mut self, buf: &mut BytesMut) -> io::Result<Option<Self::Item>> {
         let stuffed = Limit::new(self.max.saturating_add(self.max / BLOCK + 1));
-        Ok(self.cutter.cut_stuffed(buf, self.max, stuffed, unstuff))
+        Ok(self.splitter.split_stuffed(buf, self.max, stuffed, unstuff))
     }
 
     fn decode_eof(&mut self, buf: &mut BytesMut) -> io::Result<Option<Self::Item>> {
-        Ok(self.decode(buf)?.or_else(|| self.cutter.rest(buf).map(|_| Err(BadFrame::Truncated))))
+        Ok(self.decode(buf)?.or_else(|| self.splitter.rest(buf).map(|_| Err(BadFrame::Truncated))))
     }
 }
 

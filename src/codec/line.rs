@@ -4,7 +4,7 @@ use bytes::{Bytes, BytesMut};
 use memchr::memmem::Finder;
 use tokio_util::codec::{Decoder, Encoder};
 
-use super::cutter::{Cutter, Delimiter, Limit};
+use super::splitter::{Delimiter, Limit, Splitter};
 use super::{BadFrame, DEFAULT_MAX, cannot_encode, check_size};
 
 /// Frames that end in a terminator, which is not part of them.
@@ -17,7 +17,7 @@ use super::{BadFrame, DEFAULT_MAX, cannot_encode, check_size};
 /// an end of file, so half a line is not delivered after one.
 #[derive(Clone, Debug)]
 pub struct LineCodec {
-    cutter: Cutter,
+    splitter: Splitter,
     sent: Bytes,
     prompts: Vec<Bytes>,
     max: usize,
@@ -27,7 +27,7 @@ impl LineCodec {
     /// Returns a codec for lines that end at CR, LF or CR LF.
     pub fn new() -> Self {
         Self {
-            cutter: Cutter::new(Delimiter::Newline),
+            splitter: Splitter::new(Delimiter::Newline),
             sent: Bytes::from_static(b"\r\n"),
             prompts: Vec::new(),
             max: DEFAULT_MAX,
@@ -42,7 +42,7 @@ impl LineCodec {
             [byte] => Delimiter::Byte(*byte),
             bytes => Delimiter::Bytes(Box::new(Finder::new(bytes).into_owned())),
         };
-        Self { cutter: Cutter::new(delimiter), ..self }.send_terminator(terminator)
+        Self { splitter: Splitter::new(delimiter), ..self }.send_terminator(terminator)
     }
 
     /// Sets only the ending that is sent. A modem, for one, wants CR alone.
@@ -110,13 +110,13 @@ impl Decoder for LineCodec {
             let found = prompts.filter(|prompt| !prompt.is_empty() && line.starts_with(prompt));
             found.map(<[u8]>::len).min().filter(|&length| length <= self.max)
         };
-        let line = self.cutter.cut(buf, Limit::new(self.max), prompt);
+        let line = self.splitter.split(buf, Limit::new(self.max), prompt);
         Ok(line.map(|line| line.map(BytesMut::freeze)))
     }
 
     fn decode_eof(&mut self, buf: &mut BytesMut) -> io::Result<Option<Self::Item>> {
         Ok(self.decode(buf)?.or_else(|| {
-            let line = self.cutter.rest(buf)?;
+            let line = self.splitter.rest(buf)?;
             Some(if line.len() > self.max { Err(BadFrame::TooLong) } else { Ok(line.freeze()) })
         }))
     }
@@ -130,7 +130,7 @@ impl<T: AsRef<[u8]>> Encoder<T> for LineCodec {
         check_size(line, self.max)?;
         buf.extend_from_slice(line);
         buf.extend_from_slice(&self.sent);
-        if self.cutter.delimiter.find(&buf[start..]).is_some_and(|end| end < line.len()) {
+        if self.splitter.delimiter.find(&buf[start..]).is_some_and(|end| end < line.len()) {
             buf.truncate(start);
             return Err(cannot_encode("it holds a line ending"));
         }

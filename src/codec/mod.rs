@@ -34,9 +34,9 @@
 //! ```
 
 mod cobs;
-mod cutter;
 mod line;
 mod slip;
+mod splitter;
 
 use std::{fmt, io};
 

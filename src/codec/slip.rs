@@ -3,7 +3,7 @@ use std::io;
 use bytes::{BufMut, Bytes, BytesMut};
 use tokio_util::codec::{Decoder, Encoder};
 
-use super::cutter::{Cutter, Delimiter, Limit};
+use super::splitter::{Delimiter, Limit, Splitter};
 use super::{BadFrame, DEFAULT_MAX, cannot_encode, check_size};
 
 const END: u8 = 0xc0;
@@ -18,14 +18,14 @@ const ESC_ESC: u8 = 0xdd;
 /// anything but its two codes makes the frame [`Corrupt`](BadFrame::Corrupt).
 #[derive(Clone, Debug)]
 pub struct SlipCodec {
-    cutter: Cutter,
+    splitter: Splitter,
     max: usize,
 }
 
 impl SlipCodec {
     /// Returns a SLIP codec.
     pub fn new() -> Self {
-        Self { cutter: Cutter::new(Delimiter::Byte(END)), max: DEFAULT_MAX }
+        Self { splitter: Splitter::new(Delimiter::Byte(END)), max: DEFAULT_MAX }
     }
 
     /// Sets the size of the largest frame, as decoded.
@@ -64,11 +64,11 @@ impl Decoder for SlipCodec {
         // Only a frame of nothing but escapes is this long, so no more than that need be kept.
         let longest = self.max.saturating_mul(2);
         let stuffed = Limit { longest, kept: longest.max(1) };
-        Ok(self.cutter.cut_stuffed(buf, self.max, stuffed, unstuff))
+        Ok(self.splitter.split_stuffed(buf, self.max, stuffed, unstuff))
     }
 
     fn decode_eof(&mut self, buf: &mut BytesMut) -> io::Result<Option<Self::Item>> {
-        Ok(self.decode(buf)?.or_else(|| self.cutter.rest(buf).map(|_| Err(BadFrame::Truncated))))
+        Ok(self.decode(buf)?.or_else(|| self.splitter.rest(buf).map(|_| Err(BadFrame::Truncated))))
     }
 }
 

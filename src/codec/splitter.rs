@@ -1,9 +1,11 @@
-//! Cutting a stream at delimiters, in bounded memory and linear time.
+//! Splitting a stream into frames at delimiters, in bounded memory and linear time.
 //!
-//! Between two calls the caller may clear the buffer or take bytes from its front, and nothing
-//! tells us. So an unfinished frame stays in the buffer, even one that is being skipped, and what
-//! is remembered about it is checked against the buffer before it is used. Checking every byte
-//! would take quadratic time, so a long frame is only sampled until there is something to deliver.
+//! A decoder is called again each time that bytes arrive, so for linear time it must remember how
+//! far it has searched. But between two calls the caller may clear the buffer or take bytes from
+//! its front, and the decoder is not told. So an unfinished frame stays in the buffer, even one
+//! that is being skipped, and what is remembered about it is compared with the buffer before it is
+//! trusted. Comparing every byte would take quadratic time, so only a sample is compared, and the
+//! whole buffer is searched before a frame is delivered.
 
 use std::mem;
 use std::ops::Range;
@@ -49,18 +51,19 @@ impl Delimiter {
 pub(super) struct Limit {
     /// The longest frame.
     pub(super) longest: usize,
-    /// How much of a longer one stays in the buffer while it is skipped.
+    /// How many bytes of a frame that is too long stay in the buffer while the rest is skipped.
     pub(super) kept: usize,
 }
 
 impl Limit {
-    /// Keeps one byte more than a frame may have, so that no sound frame passes for what is kept.
+    /// Keeps one byte more than `longest`, so that a sound frame is never mistaken for the kept
+    /// part of one that is too long.
     pub(super) fn new(longest: usize) -> Self {
         Self { longest, kept: longest.saturating_add(1) }
     }
 }
 
-/// A stretch at the front of the buffer in which no delimiter starts.
+/// The part at the front of the buffer that an earlier call searched without finding a delimiter.
 #[derive(Clone, Debug)]
 struct Searched {
     addresses: Range<usize>,
@@ -68,17 +71,17 @@ struct Searched {
 }
 
 impl Searched {
-    /// Returns `None` for a stretch so short that it is searched again anyway.
+    /// Returns `None` for a part so short that it is searched again anyway.
     fn new(bytes: &[u8]) -> Option<Self> {
         let tail = *bytes.last_chunk().filter(|_| bytes.len() > FRONT)?;
         let start = bytes.as_ptr().addr();
         Some(Self { addresses: start..start + bytes.len(), tail })
     }
 
-    /// Returns how much of the stretch seems to be in `buf` still.
+    /// Returns how many of the searched bytes still seem to be at the front of `buf`.
     ///
-    /// Going by address allows for bytes taken from the front. A buffer that has moved is searched
-    /// again, which costs no more than the move did.
+    /// Comparing addresses shows how many bytes the caller has taken from the front. A buffer that
+    /// was reallocated is searched again, which costs no more than copying it did.
     fn left_in(&self, buf: &[u8]) -> Option<usize> {
         let start = Some(buf.as_ptr().addr()).filter(|start| self.addresses.contains(start))?;
         let left = self.addresses.end - start;
@@ -86,17 +89,19 @@ impl Searched {
     }
 }
 
+/// Finds the frames for every codec whose frames end in a delimiter.
 #[derive(Clone, Debug)]
-pub(super) struct Cutter {
+pub(super) struct Splitter {
     pub(super) delimiter: Delimiter,
     searched: Option<Searched>,
-    /// The first bytes that are kept of a frame that was reported as too long. Else empty.
+    /// While a frame that was reported as too long is being skipped, a sample of the bytes that are
+    /// kept of it. Otherwise empty.
     skipped: Vec<u8>,
     /// The last line ended in a CR with nothing after it, so an LF that comes next belongs to it.
     after_cr: bool,
 }
 
-impl Cutter {
+impl Splitter {
     pub(super) fn new(delimiter: Delimiter) -> Self {
         Self { delimiter, searched: None, skipped: Vec::new(), after_cr: false }
     }
@@ -105,25 +110,26 @@ impl Cutter {
     ///
     /// `prompt` gives the length of a frame that needs no delimiter, if its input starts with one.
     #[inline]
-    pub(super) fn cut(
+    pub(super) fn split(
         &mut self,
         buf: &mut BytesMut,
         limit: Limit,
         prompt: impl Fn(&Delimiter, &[u8]) -> Option<usize>,
     ) -> Option<Result<BytesMut, BadFrame>> {
         self.finish_cr_lf(buf);
-        // Mostly nothing is remembered, and a sound frame is there.
+        // The fast path: nothing is left over from an earlier call, and a whole frame has arrived.
         let is_plain = self.searched.is_none()
             && self.skipped.is_empty()
             && prompt(&self.delimiter, buf).is_none();
         match is_plain.then(|| self.delimiter.find(buf)) {
             Some(Some(end)) if end <= limit.longest => Some(Ok(self.take(buf, end))),
-            _ => self.cut_with_care(buf, limit, prompt),
+            _ => self.split_slow(buf, limit, prompt),
         }
     }
 
+    /// The rest of `split`: prompts, unfinished frames, and frames that are too long.
     #[inline(never)]
-    fn cut_with_care(
+    fn split_slow(
         &mut self,
         buf: &mut BytesMut,
         limit: Limit,
@@ -159,7 +165,7 @@ impl Cutter {
         }
     }
 
-    /// Takes the frame before the delimiter at `end`, and drops that.
+    /// Takes the frame that ends at `end`, and drops the delimiter after it.
     #[inline]
     fn take(&mut self, buf: &mut BytesMut, end: usize) -> BytesMut {
         let is_cr = matches!(self.delimiter, Delimiter::Newline) && buf[end] == b'\r';
@@ -170,17 +176,19 @@ impl Cutter {
         frame
     }
 
-    /// Finds the first delimiter. `searched` can only put off a search of the whole buffer.
+    /// Finds the first delimiter. If `searched` bytes are known to hold none, the whole buffer is
+    /// searched only once a delimiter shows in the new bytes or in the first `FRONT`.
     #[inline]
     fn find(&self, buf: &[u8], searched: Option<usize>) -> Option<usize> {
         let lacks = |bytes| self.delimiter.find(bytes).is_none();
-        // A delimiter that came with an edit may straddle the end of what was searched.
+        // If the caller has changed the buffer, a delimiter may straddle the end of that part.
         match searched.map(|end| end.saturating_sub(self.delimiter.len() - 1)) {
             Some(end) if lacks(&buf[end..]) && lacks(&buf[..FRONT.min(buf.len())]) => None,
             _ => self.delimiter.find(buf),
         }
     }
 
+    /// Drops the LF of a CR LF whose CR ended the previous line.
     #[inline]
     fn finish_cr_lf(&mut self, buf: &mut BytesMut) {
         if !buf.is_empty() && mem::take(&mut self.after_cr) && buf[0] == b'\n' {
@@ -188,7 +196,7 @@ impl Cutter {
         }
     }
 
-    /// Takes what `cut` has left at the end of the input, unless it has been reported already.
+    /// Takes what `split` has left at the end of the input, unless it has been reported already.
     pub(super) fn rest(&mut self, buf: &mut BytesMut) -> Option<BytesMut> {
         self.searched = None;
         let rest = buf.split();
@@ -198,14 +206,14 @@ impl Cutter {
     /// Takes the next frame that is not empty, and decodes it in place to at most `max` bytes.
     ///
     /// `unstuff` returns the decoded length, or `None` if the frame is corrupt.
-    pub(super) fn cut_stuffed(
+    pub(super) fn split_stuffed(
         &mut self,
         buf: &mut BytesMut,
         max: usize,
         stuffed: Limit,
         unstuff: impl FnOnce(&mut [u8]) -> Option<usize>,
     ) -> Option<Result<Bytes, BadFrame>> {
-        let frame = std::iter::from_fn(|| self.cut(buf, stuffed, |_, _| None))
+        let frame = std::iter::from_fn(|| self.split(buf, stuffed, |_, _| None))
             .find(|frame| !frame.as_ref().is_ok_and(BytesMut::is_empty))?;
         Some(frame.and_then(|mut frame| match unstuff(&mut frame) {
             None => Err(BadFrame::Corrupt),
