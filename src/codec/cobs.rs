@@ -3,8 +3,8 @@ use std::io;
 use bytes::{BufMut, Bytes, BytesMut};
 use tokio_util::codec::{Decoder, Encoder};
 
+use super::frame::{BadFrame, DEFAULT_MAX, check_size};
 use super::splitter::{Delimiter, Limit, Splitter};
-use super::{BadFrame, DEFAULT_MAX, check_size};
 
 /// The most bytes in a block. A full block, unlike any other, is not followed by a zero.
 const BLOCK: usize = 254;

@@ -4,8 +4,8 @@ use bytes::{Bytes, BytesMut};
 use memchr::memmem::Finder;
 use tokio_util::codec::{Decoder, Encoder};
 
+use super::frame::{BadFrame, DEFAULT_MAX, cannot_encode, check_size};
 use super::splitter::{Delimiter, Limit, Splitter};
-use super::{BadFrame, DEFAULT_MAX, cannot_encode, check_size};
 
 /// Frames that end in a terminator, which is not part of them.
 ///

@@ -3,8 +3,8 @@ use std::io;
 use bytes::{BufMut, Bytes, BytesMut};
 use tokio_util::codec::{Decoder, Encoder};
 
+use super::frame::{BadFrame, DEFAULT_MAX, cannot_encode, check_size};
 use super::splitter::{Delimiter, Limit, Splitter};
-use super::{BadFrame, DEFAULT_MAX, cannot_encode, check_size};
 
 const END: u8 = 0xc0;
 const ESC: u8 = 0xdb;

@@ -13,7 +13,7 @@ use std::ops::Range;
 use bytes::{Buf, Bytes, BytesMut};
 use memchr::memmem::Finder;
 
-use super::BadFrame;
+use super::frame::BadFrame;
 
 /// How many bytes at the front of the buffer are searched on every call.
 const FRONT: usize = 256;
