@@ -40,7 +40,7 @@
 //! | --- | --- |
 //! | `blocking` | a port with `Read` and `Write`, for code with no runtime; turns `discovery` on |
 //! | `capture` | recording a port to a pcapng file, and reading that back |
-//! | `codec` | line, SLIP and COBS framing for tokio-util |
+//! | `codec` | a stream of frames, and codecs for lines, SLIP, COBS and binary packets |
 //! | `dialog` | consoles, shared buses, and requests with replies |
 //! | `discovery` | listing, selecting and watching ports |
 //! | `net` | ports on a terminal server, by RFC 2217 or raw TCP, and an RFC 2217 server |

@@ -3,7 +3,9 @@ use std::io;
 use bytes::{BufMut, Bytes, BytesMut};
 use tokio_util::codec::{Decoder, Encoder};
 
+use super::delimited::Delimited;
 use super::frame::{BadFrame, DEFAULT_MAX, check_size};
+use super::framing::Framing;
 use super::splitter::{Delimiter, Limit, Splitter};
 
 /// The most bytes in a block. A full block, unlike any other, is not followed by a zero.
@@ -86,5 +88,13 @@ impl<T: AsRef<[u8]>> Encoder<T> for CobsCodec {
             }
             rest = &rest[length + usize::from(length < BLOCK)..];
         }
+    }
+}
+
+impl Framing for CobsCodec {}
+
+impl Delimited for CobsCodec {
+    fn splitter(&mut self) -> &mut Splitter {
+        &mut self.splitter
     }
 }

@@ -2,7 +2,11 @@
 
 use std::{fmt, io};
 
+use bytes::Bytes;
+
 use crate::Error;
+
+pub(super) type Item = Result<Bytes, BadFrame>;
 
 pub(super) const DEFAULT_MAX: usize = 64 * 1024;
 
@@ -16,6 +20,12 @@ pub enum BadFrame {
     Corrupt,
     /// The input ended in the middle of it.
     Truncated,
+    /// The port reported a damaged byte, a break or a collision inside it. Only
+    /// [`Frames`](super::Frames) can tell.
+    Damaged,
+    /// A [`PacketCodec`](super::PacketCodec) is skipping bytes that start no frame: noise, or a
+    /// frame with a wrong checksum.
+    Noise,
 }
 
 impl fmt::Display for BadFrame {
@@ -24,6 +34,8 @@ impl fmt::Display for BadFrame {
             Self::TooLong => "the frame is too long",
             Self::Corrupt => "the frame is corrupt",
             Self::Truncated => "the input ended inside a frame",
+            Self::Damaged => "a byte of the frame was damaged on the line",
+            Self::Noise => "bytes that belong to no sound frame were skipped",
         })
     }
 }

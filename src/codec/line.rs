@@ -4,7 +4,9 @@ use bytes::{Bytes, BytesMut};
 use memchr::memmem::Finder;
 use tokio_util::codec::{Decoder, Encoder};
 
+use super::delimited::Delimited;
 use super::frame::{BadFrame, DEFAULT_MAX, cannot_encode, check_size};
+use super::framing::Framing;
 use super::splitter::{Delimiter, Limit, Splitter};
 
 /// Frames that end in a terminator, which is not part of them.
@@ -135,5 +137,13 @@ impl<T: AsRef<[u8]>> Encoder<T> for LineCodec {
             return Err(cannot_encode("it holds a line ending"));
         }
         Ok(())
+    }
+}
+
+impl Framing for LineCodec {}
+
+impl Delimited for LineCodec {
+    fn splitter(&mut self) -> &mut Splitter {
+        &mut self.splitter
     }
 }

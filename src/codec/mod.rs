@@ -1,4 +1,7 @@
-//! Framing for [`tokio_util::codec`]: lines, SLIP and COBS.
+//! Cutting a port's bytes into frames: lines, SLIP, COBS, binary packets and bursts.
+//!
+//! Read with [`Frames`], which goes on after a damaged byte and can end a frame at a silence. The
+//! codecs also work with [`tokio_util::codec`]'s `Framed`, which can write as well.
 //!
 //! Each decoder yields `Result<Bytes, BadFrame>`. A bad frame is an item and not an error, because
 //! an error would end the stream, and noise on a serial line is routine. Frames need not be UTF-8.
@@ -8,8 +11,8 @@
 //! To be rid of stale input, clear `Framed`'s `read_buffer_mut()`; to read a block that is not
 //! framed, take bytes from its front. Decoding starts afresh with what is left.
 //!
-//! The encoders take anything that is `AsRef<[u8]>`. They refuse, with `InvalidInput`, a frame that
-//! the far end could not decode as it was.
+//! The encoders take anything that is `AsRef<[u8]>`. Those for lines, SLIP and COBS refuse, with
+//! `InvalidInput`, a frame that the far end could not decode as it was.
 //!
 //! # Examples
 //!
@@ -17,8 +20,7 @@
 //!
 //! ```
 //! use futures_util::StreamExt;
-//! use stopbit::codec::LineCodec;
-//! use tokio_util::codec::FramedRead;
+//! use stopbit::codec::{Frames, LineCodec};
 //!
 //! # #[tokio::main(flavor = "current_thread")]
 //! # async fn main() -> Result<(), Box<dyn std::error::Error>> {
@@ -26,7 +28,7 @@
 //! # let port = stopbit::SerialPort::open(cable.a().path(), 9600).await?;
 //! # let device = stopbit::SerialPort::open(cable.b().path(), 9600).await?;
 //! # device.write_all(b"$GPGLL,,,,,,V,N*64\r\n").await?;
-//! let mut lines = FramedRead::new(port, LineCodec::new());
+//! let mut lines = Frames::new(port, LineCodec::new());
 //! let line = lines.next().await.unwrap()??;
 //! assert_eq!(line, "$GPGLL,,,,,,V,N*64");
 //! # Ok(())
@@ -34,12 +36,24 @@
 //! ```
 
 mod cobs;
+mod delimited;
+mod format;
 mod frame;
+mod frames;
+mod framing;
+mod idle;
 mod line;
+mod packet;
 mod slip;
 mod splitter;
+mod timer;
 
 pub use self::cobs::CobsCodec;
+pub use self::format::PacketFormat;
 pub use self::frame::BadFrame;
+pub use self::frames::Frames;
+pub use self::framing::Framing;
+pub use self::idle::IdleGap;
 pub use self::line::LineCodec;
+pub use self::packet::{PacketCodec, Scan};
 pub use self::slip::SlipCodec;

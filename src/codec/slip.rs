@@ -3,7 +3,9 @@ use std::io;
 use bytes::{BufMut, Bytes, BytesMut};
 use tokio_util::codec::{Decoder, Encoder};
 
+use super::delimited::Delimited;
 use super::frame::{BadFrame, DEFAULT_MAX, cannot_encode, check_size};
+use super::framing::Framing;
 use super::splitter::{Delimiter, Limit, Splitter};
 
 const END: u8 = 0xc0;
@@ -92,5 +94,13 @@ impl<T: AsRef<[u8]>> Encoder<T> for SlipCodec {
         }
         buf.put_u8(END);
         Ok(())
+    }
+}
+
+impl Framing for SlipCodec {}
+
+impl Delimited for SlipCodec {
+    fn splitter(&mut self) -> &mut Splitter {
+        &mut self.splitter
     }
 }

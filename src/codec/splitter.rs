@@ -99,11 +99,13 @@ pub(super) struct Splitter {
     skipped: Vec<u8>,
     /// The last line ended in a CR with nothing after it, so an LF that comes next belongs to it.
     after_cr: bool,
+    /// The current frame was reported as damaged, and `skip_damaged` has yet to find its end.
+    is_damaged: bool,
 }
 
 impl Splitter {
     pub(super) fn new(delimiter: Delimiter) -> Self {
-        Self { delimiter, searched: None, skipped: Vec::new(), after_cr: false }
+        Self { delimiter, searched: None, skipped: Vec::new(), after_cr: false, is_damaged: false }
     }
 
     /// Takes the next frame, without its delimiter, from `buf`.
@@ -200,7 +202,36 @@ impl Splitter {
     pub(super) fn rest(&mut self, buf: &mut BytesMut) -> Option<BytesMut> {
         self.searched = None;
         let rest = buf.split();
-        (mem::take(&mut self.skipped).is_empty() && !rest.is_empty()).then_some(rest)
+        let is_reported = self.is_damaged || !self.skipped.is_empty();
+        self.is_damaged = false;
+        self.skipped.clear();
+        (!is_reported && !rest.is_empty()).then_some(rest)
+    }
+
+    /// Drops the unfinished frame in `buf`, and returns the report for it, unless it has had one.
+    pub(super) fn mark_damaged(&mut self, buf: &mut BytesMut) -> Option<BadFrame> {
+        let is_reported = self.is_damaged || !self.skipped.is_empty();
+        self.rest(buf);
+        (self.is_damaged, self.after_cr) = (true, false);
+        (!is_reported).then_some(BadFrame::Damaged)
+    }
+
+    pub(super) fn is_damaged(&self) -> bool {
+        self.is_damaged
+    }
+
+    /// Drops what has arrived of the rest of a damaged frame. Returns whether `split` can go on.
+    pub(super) fn skip_damaged(&mut self, buf: &mut BytesMut) -> bool {
+        if self.is_damaged {
+            let Some(end) = self.delimiter.find(buf) else {
+                // The last bytes may be the start of a delimiter.
+                buf.advance(buf.len().saturating_sub(self.delimiter.len() - 1));
+                return false;
+            };
+            self.take(buf, end);
+            self.is_damaged = false;
+        }
+        true
     }
 
     /// Takes the next frame that is not empty, and decodes it in place to at most `max` bytes.

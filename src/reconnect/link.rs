@@ -8,9 +8,9 @@ use std::task::{Context, Poll, Waker};
 
 use tokio::sync::Notify;
 
-use super::{BoxFuture, copy};
+use super::{BoxFuture, copy, gap};
+use crate::SerialPort;
 use crate::discovery::Selector;
-use crate::{Error, SerialPort};
 
 pub(super) struct Link {
     pub(super) selector: Selector,
@@ -124,8 +124,7 @@ impl Link {
     }
 
     pub(super) fn gap(&self) -> io::Error {
-        let reason = format!("{} hung up, and bytes on their way may be lost", self.selector);
-        Error::new(ErrorKind::BrokenPipe, reason).during("go on without a gap").into()
+        gap::error(&self.selector)
     }
 }
 

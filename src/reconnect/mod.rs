@@ -41,6 +41,7 @@
 //!
 //! For a plain stream of bytes, such as a log, a [`ReconnectingPort`] does the looping.
 
+mod gap;
 mod link;
 mod port;
 mod reconnector;
@@ -50,6 +51,8 @@ mod task;
 use std::io;
 use std::sync::Arc;
 
+#[cfg(feature = "codec")]
+pub(crate) use self::gap::is_gap;
 pub use self::port::ReconnectingPort;
 pub use self::reconnector::Reconnector;
 use crate::Error;
