@@ -11,11 +11,10 @@ use bytes::BufMut;
 
 use super::machine::{Command, Machine};
 use super::win32::{Completion, ErrorCode, Handle, System, Win32Result};
+use crate::backend::parts::WaitSlots;
 use crate::backend::{Stop, Wait};
 use crate::rt::lock;
 use crate::{Error, Event};
-
-const WAITS: [Wait; 4] = [Wait::Read, Wait::Write, Wait::Output, Wait::HangUp];
 
 /// How many calls a port gets in a row. One whose operations all end at once must not starve others.
 const MAX_CALLS_IN_A_ROW: usize = 32;
@@ -35,7 +34,7 @@ pub(super) struct Channel {
 #[derive(Default)]
 struct ChannelState {
     machine: Machine,
-    wakers: [Option<Waker>; WAITS.len()],
+    wakers: WaitSlots,
     /// The reactor has been asked to come, and has not yet.
     posted: bool,
     /// Has the handle closed after a hang-up.
@@ -47,17 +46,6 @@ struct ChannelState {
 impl ChannelState {
     fn can_close(&self) -> bool {
         self.machine.gone().is_some() && !self.lent
-    }
-
-    fn is_over(&self, wait: Wait) -> bool {
-        let machine = &self.machine;
-        machine.gone().is_some()
-            || match wait {
-                Wait::Read => machine.input.received.len() > 0,
-                Wait::Write => machine.output.room() > 0,
-                Wait::Output => machine.output.is_sent(),
-                Wait::HangUp => false,
-            }
     }
 }
 
@@ -128,7 +116,7 @@ impl Channel {
     /// Closes the handle. May block.
     pub(super) fn close_handle(&self) {
         let handle = self.handle.write().unwrap_or_else(PoisonError::into_inner).take();
-        let wakers = std::mem::take(&mut lock(&self.state).wakers);
+        let wakers = lock(&self.state).wakers.take_all();
         drop((handle, wakers));
     }
 
@@ -181,17 +169,13 @@ impl Channel {
 
     pub(super) fn poll(&self, wait: Wait, waker: &Waker) -> Poll<()> {
         let mut state = lock(&self.state);
-        if state.is_over(wait) {
+        if state.machine.is_over(wait) {
             return Poll::Ready(());
         }
-        let earlier = state.wakers[wait as usize].replace(waker.clone());
+        state.wakers.slot(wait).register(waker);
         if state.machine.watch(Instant::now()) {
             self.post(state);
-        } else {
-            drop(state);
         }
-        // Dropping a waker may drop a task, and a port with it.
-        drop(earlier);
         Poll::Pending
     }
 
@@ -244,14 +228,14 @@ impl Channel {
             let due = state.machine.advance(now);
             // A stream's reader is woken once for several reads, but before anything is waited for.
             let gathering = command.is_some() && state.machine.input.is_gathering();
-            let woken = WAITS.map(|wait| {
-                let over = probing || (state.is_over(wait) && !(gathering && wait == Wait::Read));
-                state.wakers[wait as usize].take_if(|_| over)
+            let ChannelState { machine, wakers, .. } = &mut *state;
+            let woken = wakers.take_if(|wait| {
+                probing || (machine.is_over(wait) && !(gathering && wait == Wait::Read))
             });
             let close = if state.can_close() { state.at_hang_up.take() } else { None };
             drop(state);
             close.into_iter().for_each(|close| close());
-            woken.into_iter().flatten().for_each(Waker::wake);
+            woken.wake();
             let Some(command) = command else {
                 if yields {
                     self.post(lock(&self.state));

@@ -8,6 +8,7 @@ use super::output::Output;
 use super::retry::Retry;
 use super::win32::{Completion, ErrorCode, Op, Status, words};
 use crate::Counters;
+use crate::backend::Wait;
 
 /// How often the driver is asked for a sign of life while someone waits. Some tell of an unplug
 /// only by failing the next call.
@@ -95,6 +96,16 @@ impl Machine {
             Phase::Gone(code) => Some(code),
             _ => None,
         }
+    }
+
+    pub(super) fn is_over(&self, wait: Wait) -> bool {
+        self.gone().is_some()
+            || match wait {
+                Wait::Read => self.input.received.len() > 0,
+                Wait::Write => self.output.room() > 0,
+                Wait::Output => self.output.is_sent(),
+                Wait::HangUp => false,
+            }
     }
 
     pub(super) fn is_idle(&self, op: Op) -> bool {
