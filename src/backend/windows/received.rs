@@ -9,10 +9,9 @@
 //! | `FF 02 status` | a line error |
 //! | `FF 03 status` | a change of the modem lines |
 
-use std::collections::VecDeque;
-
 use bytes::BufMut;
 
+use crate::backend::parts::InputQueue;
 use crate::{Event, OnBreak, OnError};
 
 pub(super) const ESCAPE: u8 = 0xff;
@@ -23,10 +22,7 @@ const BREAK: u8 = 0x10;
 
 #[derive(Default)]
 pub(super) struct Received {
-    bytes: VecDeque<u8>,
-    /// Each event, after the number of bytes that came before it.
-    events: VecDeque<(u64, Event)>,
-    taken: u64,
+    queue: InputQueue,
     /// What to make of errors and breaks, while the driver is escaping them.
     policy: Option<(OnError, OnBreak)>,
     /// The start of an escape sequence.
@@ -35,7 +31,7 @@ pub(super) struct Received {
 
 impl Received {
     pub(super) fn len(&self) -> usize {
-        self.bytes.len() + self.events.len()
+        self.queue.len()
     }
 
     pub(super) fn set_policy(&mut self, policy: Option<(OnError, OnBreak)>) {
@@ -48,22 +44,22 @@ impl Received {
 
     pub(super) fn push(&mut self, input: &[u8]) {
         if self.policy.is_none() && self.partial.is_empty() {
-            return self.bytes.extend(input);
+            return self.queue.push_bytes(input);
         }
         for &byte in input {
             if self.partial.is_empty() && (byte != ESCAPE || self.policy.is_none()) {
-                self.bytes.push_back(byte);
+                self.queue.push_bytes(&[byte]);
                 continue;
             }
             self.partial.push(byte);
             match self.partial[1..] {
                 [] | [1..=3] | [1, _] => continue,
-                [0] => self.bytes.push_back(ESCAPE),
+                [0] => self.queue.push_bytes(&[ESCAPE]),
                 [1, status, byte] => self.line_error(status, Some(byte)),
                 [2, status] => self.line_error(status, None),
                 [3, _] => {}
                 // No driver sends this, so it came before escaping began and is data.
-                _ => self.bytes.extend(&self.partial),
+                _ => self.queue.push_bytes(&self.partial),
             }
             self.partial.clear();
         }
@@ -71,43 +67,19 @@ impl Received {
 
     fn line_error(&mut self, status: u8, byte: Option<u8>) {
         let (on_error, on_break) = self.policy.unwrap_or((OnError::Unchecked, OnBreak::Zero));
-        let place = self.taken + self.bytes.len() as u64;
         if status & BREAK != 0 {
-            match on_break {
-                OnBreak::Report => self.events.push_back((place, Event::Break)),
-                OnBreak::Zero => self.bytes.push_back(0),
-                OnBreak::Ignore | OnBreak::Interrupt => {}
-            }
+            self.queue.push_break(on_break);
         } else if status & DAMAGED == 0 {
             // An overrun: what was lost came before this byte, which is sound.
-            self.bytes.extend(byte);
-        } else {
-            match on_error {
-                OnError::Report => {
-                    self.events.push_back((place, Event::Damaged(byte.unwrap_or(0))))
-                }
-                OnError::Unchecked => self.bytes.extend(byte),
-                OnError::Zero => self.bytes.push_back(0),
-                OnError::Drop => {}
-            }
+            self.queue.push_bytes(byte.as_slice());
+        } else if byte.is_some() || on_error != OnError::Unchecked {
+            self.queue.push_damaged(byte.unwrap_or(0), on_error);
         }
     }
 
-    /// The next event, or the bytes before it that fit in `out`. `None` if nothing is held.
+    /// Takes the next event, or the bytes before it that fit in `out`. `None` if nothing is held.
     pub(super) fn take(&mut self, out: &mut dyn BufMut) -> Option<Event> {
-        let before_event = match self.events.front() {
-            Some(&(place, _)) if place == self.taken => return Some(self.events.pop_front()?.1),
-            Some(&(place, _)) => (place - self.taken) as usize,
-            None if self.bytes.is_empty() => return None,
-            None => self.bytes.len(),
-        };
-        let count = before_event.min(out.remaining_mut());
-        let (first, second) = self.bytes.as_slices();
-        out.put_slice(&first[..count.min(first.len())]);
-        out.put_slice(&second[..count.saturating_sub(first.len())]);
-        self.bytes.drain(..count);
-        self.taken += count as u64;
-        Some(Event::Data(count))
+        self.queue.pop(out)
     }
 }
 
