@@ -116,7 +116,7 @@ fn set_up(device: &Device, options: &Options) -> io::Result<()> {
         None => {
             device.time_output_by(&before.settings);
             if before.dcb.harmless() != before.dcb {
-                match device.apply(&before.settings, dcb, outputs, |_, _| Ok(())) {
+                match device.apply(&before.settings, dcb, outputs, false, |_, _| Ok(())) {
                     Err(error) if device.refuses_all_settings(&error) => {}
                     cleared => cleared?,
                 }

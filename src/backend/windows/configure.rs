@@ -7,6 +7,7 @@ use super::device::{CANCEL_TIMEOUT, Device};
 use super::machine::Machine;
 use super::received::ESCAPE;
 use super::win32::Request;
+use crate::backend::parts::apply_verified;
 use crate::value::settings::check_speed;
 use crate::{Error, Settings};
 
@@ -23,34 +24,33 @@ impl Device {
     ) -> io::Result<()> {
         dcb::check_offered(settings, self.wire)?;
         let outputs = Outputs { toggle: outputs.toggle && !settings.rts_cts, ..outputs };
-        self.apply(settings, Dcb::new(settings, outputs), outputs, |got, dcb| {
-            if !verify {
-                return Ok(());
-            }
+        self.apply(settings, Dcb::new(settings, outputs), outputs, verify, |got, dcb| {
             settings.check_taken(got, self.wire)?;
             dcb.check_harmless()?;
             if self.wire { dcb.check_rts_handshake(settings.rts_cts) } else { Ok(()) }
         })
     }
 
-    /// Sets `dcb`, which stands for `settings` and `outputs`, and has what reads back checked.
-    /// Any failure puts the old mode back.
+    /// Sets `dcb`, which stands for `settings` and `outputs`. If `verify` is on, `check` is given what
+    /// reads back. Any failure puts the old mode back.
     pub(super) fn apply(
         &self,
         settings: &Settings,
         dcb: Dcb,
         outputs: Outputs,
+        verify: bool,
         check: impl FnOnce(&Settings, &Dcb) -> Result<(), Error>,
     ) -> io::Result<()> {
         let before = self.mode();
-        let stored = self.store(settings, dcb).and_then(|()| {
-            let got = self.read_back(dcb)?;
-            let settings = got.settings(settings, self.wire);
-            check(&settings, &got)?;
-            Ok(settings)
-        });
-        // SetCommState is several requests, and one that fails leaves those before it in force.
-        let settings = stored.inspect_err(|_| drop(self.store(&before.settings, before.dcb)))?;
+        let (settings, _) = apply_verified(
+            verify,
+            || {
+                self.store(settings, dcb)?;
+                self.read_back(dcb).map(|got| (got.settings(settings, self.wire), got))
+            },
+            |(settings, dcb)| check(settings, dcb),
+            |_| self.store(&before.settings, before.dcb),
+        )?;
         self.time_output_by(&settings);
         self.update_mode(|mode| (mode.settings, mode.dcb, mode.outputs) = (settings, dcb, outputs));
         if outputs != before.outputs { self.force_lines(dcb) } else { Ok(()) }

@@ -162,8 +162,10 @@ impl Device {
 
     pub(super) fn set_rs485(&self, wanted: &Rs485, verify: bool) -> io::Result<()> {
         self.check_wire("RS-485 mode")?;
-        let check = |enabled| if verify { wanted.check_taken(&toggling(enabled)) } else { Ok(()) };
-        check(wanted.enabled)?;
+        if verify {
+            // Windows has no place for the other fields, so they are refused before anything is set.
+            wanted.check_taken(&toggling(wanted.enabled))?;
+        }
         let mode = self.mode();
         if wanted.enabled && mode.dcb.rts_handshake() {
             return Err(rts_in_use(ErrorKind::InvalidInput, false));
@@ -171,8 +173,8 @@ impl Device {
         // A transceiver is left receiving when toggling ends.
         let rts = mode.outputs.rts && !mode.outputs.toggle && !wanted.enabled;
         let outputs = Outputs { toggle: wanted.enabled, rts, ..mode.outputs };
-        self.apply(&mode.settings, mode.dcb.with_outputs(outputs), outputs, |_, got| {
-            check(got.outputs().toggle)
+        self.apply(&mode.settings, mode.dcb.with_outputs(outputs), outputs, verify, |_, got| {
+            wanted.check_taken(&toggling(got.outputs().toggle))
         })
     }
 }
