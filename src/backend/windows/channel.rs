@@ -31,7 +31,6 @@ pub(super) struct Channel {
     changed: Condvar,
 }
 
-#[derive(Default)]
 struct ChannelState {
     machine: Machine,
     wakers: WaitSlots,
@@ -61,7 +60,14 @@ pub(super) fn gone(code: ErrorCode) -> io::Error {
 impl Channel {
     pub(super) fn new(key: usize, system: Arc<dyn System>, handle: Box<dyn Handle>) -> Self {
         let handle = RwLock::new(Some(handle));
-        Self { key, system, handle, state: Mutex::default(), changed: Condvar::new() }
+        let state = Mutex::new(ChannelState {
+            machine: Machine::new(Instant::now()),
+            wakers: WaitSlots::default(),
+            posted: false,
+            at_hang_up: None,
+            lent: false,
+        });
+        Self { key, system, handle, state, changed: Condvar::new() }
     }
 
     /// Makes a call on the handle, unless that has been closed.

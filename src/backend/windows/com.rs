@@ -177,13 +177,16 @@ impl Backend for Com {
         self.inspect(|machine| machine.output.queued())
     }
 
-    fn output(self: Arc<Self>, _except_last: usize) -> io::Result<Output> {
-        let output =
-            self.inspect(
-                |machine| if machine.output.is_sent() { Output::Sent } else { Output::Waiting },
-            );
-        let unsent = || self.device.channel.inspect(|machine| machine.output.unconfirmed());
-        output.or_else(|gone| if unsent() == 0 { Ok(Output::Sent) } else { Err(gone) })
+    fn output(self: Arc<Self>, except_last: usize) -> io::Result<Output> {
+        let channel = &self.device.channel;
+        match self.present() {
+            Ok(_) => Ok(channel
+                .update_quietly(|machine| machine.output.progress(except_last, Instant::now()))),
+            Err(gone) => {
+                let unsent = channel.inspect(|machine| machine.output.tracker().unconfirmed());
+                if unsent <= except_last { Ok(Output::Sent) } else { Err(gone) }
+            }
+        }
     }
 
     fn now(&self) -> Instant {

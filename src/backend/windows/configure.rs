@@ -113,11 +113,9 @@ impl Device {
         self.request_if_supported(Request::Dtr(outputs.dtr))
     }
 
-    /// Has output timed by `settings`, if they matter.
+    /// Has the output timed by `settings`.
     pub(super) fn time_output_by(&self, settings: &Settings) {
-        if self.wire {
-            self.channel.update(|machine| machine.output.set_wire(settings));
-        }
+        self.channel.update(|machine| machine.output.configure(settings));
     }
 
     fn store(&self, settings: &Settings, dcb: Dcb) -> io::Result<()> {

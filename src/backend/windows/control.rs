@@ -19,7 +19,7 @@ const MAX_URGENT: usize = 16;
 impl Device {
     pub(super) fn discard(&self, queue: Queue) -> io::Result<()> {
         if queue != Queue::Input {
-            self.channel.update(|machine| machine.output.start_purge(Instant::now()));
+            self.channel.update(|machine| machine.output.start_purge());
             let purged = self.purge(Request::PurgeOutput, &[Op::Write, Op::Urgent]);
             self.channel.update(|machine| machine.output.end_purge(Instant::now()));
             purged?;

@@ -8,9 +8,9 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use super::channel::{Channel, gone};
-use super::dcb::{Dcb, OUT_X, Outputs};
-use super::machine::LAST_READ_GRACE;
-use super::output::DEVICE_BUFFER;
+use super::dcb::{Dcb, Outputs};
+use super::machine::{LAST_READ_GRACE, Machine};
+use super::output::Output;
 use super::pulses::Pulses;
 use super::win32::{ErrorCode, Handle, Request, Status, Win32Result};
 use crate::rt::lock;
@@ -66,6 +66,7 @@ impl Device {
         // The block is only what the last user asked for. The lines may have fallen since.
         let Outputs { dtr, rts, toggle } = dcb.outputs();
         let (dtr, rts) = channel.call(|handle| handle.outputs()).unwrap_or((dtr, rts));
+        channel.update_quietly(|machine| machine.output = Output::new(wire, Instant::now()));
         let mode = Mode {
             settings: dcb.settings(&Settings::default(), wire),
             dcb,
@@ -137,23 +138,17 @@ impl Device {
         }
     }
 
-    /// Lets moving output finish. Gives up on a line that stands still for `grace` too long.
+    /// Blocks until the output has left, the device has gone, or the line has stood still for `grace`.
     pub(super) fn wait_for_output(&self, grace: Duration) {
-        let Mode { settings, dcb, .. } = self.mode();
-        let left = || {
-            let in_driver = self.probe().map_or(0, |status| status.output);
-            (self.channel.inspect(|machine| machine.output.queued()), in_driver)
+        let is_moving = |machine: &Machine| {
+            machine.gone().is_none() && machine.output.tracker().stalled_for(Instant::now()) < grace
         };
-        let can_stall = settings.rts_cts || dcb.has(OUT_X) || !self.wire;
-        let mut before = None;
         while !self.channel.inspect(|machine| machine.output.is_sent()) {
-            let now = left();
-            if before.replace(now) == Some(now) {
+            self.channel.update(Machine::ask_for_status);
+            self.channel.wait(grace / 4, |machine| machine.output.is_sent());
+            if !self.channel.inspect(is_moving) {
                 return;
             }
-            let unseen = if can_stall { 0 } else { now.0 };
-            let needed = settings.time_to_send(unseen + DEVICE_BUFFER * usize::from(self.wire));
-            self.channel.wait(needed + grace, |machine| machine.output.is_sent());
         }
     }
 }

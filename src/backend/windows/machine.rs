@@ -30,10 +30,9 @@ enum Flight {
     Cancelled,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Phase {
     /// The driver's mode is not yet ours.
-    #[default]
     Opening,
     Running,
     Failing(ErrorCode, Instant),
@@ -41,7 +40,6 @@ enum Phase {
     Closing,
 }
 
-#[derive(Default)]
 pub(super) struct Machine {
     pub(super) input: Input,
     pub(super) output: Output,
@@ -67,6 +65,26 @@ pub(super) struct Machine {
 }
 
 impl Machine {
+    pub(super) fn new(now: Instant) -> Self {
+        Self {
+            input: Input::default(),
+            output: Output::new(false, now),
+            counters: Counters::default(),
+            watch_lines: false,
+            line_events: 0,
+            phase: Phase::Opening,
+            flights: Default::default(),
+            spare_buffers: Default::default(),
+            asked: None,
+            no_status: false,
+            has_given_status: false,
+            probe_at: None,
+            status_owed: false,
+            status_retry: Retry::default(),
+            events_retry: Retry::default(),
+        }
+    }
+
     pub(super) fn start(&mut self) {
         if self.phase == Phase::Opening {
             self.phase = Phase::Running;
@@ -103,7 +121,7 @@ impl Machine {
             || match wait {
                 Wait::Read => self.input.received.len() > 0,
                 Wait::Write => self.output.room() > 0,
-                Wait::Output => self.output.is_sent(),
+                Wait::Output => self.output.has_news(),
                 Wait::HangUp => false,
             }
     }
@@ -127,6 +145,11 @@ impl Machine {
             self.probe_at = Some(now + PROBE_INTERVAL);
         }
         news
+    }
+
+    /// Has the driver's status requested at once.
+    pub(super) fn ask_for_status(&mut self) {
+        self.status_owed = true;
     }
 
     /// Returns `true`, once, when a probe is due.
@@ -198,6 +221,7 @@ impl Machine {
                     return None;
                 }
                 (self.status_owed, self.asked) = (false, Some(now));
+                self.output.status_requested();
                 (Status::SIZE, 0)
             }
             Op::Events if self.watch_lines && self.events_retry.start(now) => (4, 0),
@@ -287,7 +311,8 @@ impl Machine {
         self.status_retry.progressed();
         self.count_errors(status);
         self.input.on_status(status.input);
-        self.output.on_status(status.output, self.asked.take().unwrap_or(now), now);
+        self.output.on_status(status.output, now);
+        self.asked = None;
     }
 
     pub(super) fn count_errors(&mut self, status: Status) {

@@ -10,7 +10,7 @@ use std::collections::BTreeMap;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
-use std::task::{Wake, Waker};
+use std::task::{Poll, Wake, Waker, ready};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -20,12 +20,12 @@ use super::machine::Machine;
 use super::name;
 use super::reactor::Reactor;
 use super::win32::{ErrorCode, Op, Request, System};
-use crate::backend::Wait;
+use crate::backend::{Output, Wait};
 use crate::rt::{Worker, lock};
 use crate::{Action, Error, Queue};
 
-/// How long a dropped port waits on a line that does not move, as on Unix.
-const LINGER: Duration = Duration::from_secs(30);
+/// How long the end of the process waits on a line that does not move.
+const EXIT_GRACE: Duration = Duration::from_secs(2);
 
 /// How long after a close a driver may still call the port busy.
 const BUSY_AFTER_CLOSE: Duration = Duration::from_millis(500);
@@ -119,8 +119,7 @@ impl Ports {
         if discard || device.channel.inspect(is_finished) {
             return self.close(&device);
         }
-        let progress = Mutex::new((usize::MAX, Instant::now()));
-        let linger = Arc::new(Linger { ports: self.clone(), device, progress });
+        let linger = Arc::new(Linger { ports: self.clone(), device });
         lock(&self.table).insert(linger.device.path.clone(), Entry::Dropped(linger.clone()));
         linger.wake();
         Ok(())
@@ -138,7 +137,7 @@ impl Ports {
         for device in &devices {
             device.channel.update_quietly(|machine| machine.output.sealed = true);
         }
-        devices.iter().for_each(|device| device.wait_for_output(CANCEL_TIMEOUT));
+        devices.iter().for_each(|device| device.wait_for_output(EXIT_GRACE));
     }
 
     fn close(&self, device: &Arc<Device>) -> io::Result<()> {
@@ -190,46 +189,48 @@ fn is_finished(machine: &Machine) -> bool {
 struct Linger {
     ports: Arc<Ports>,
     device: Arc<Device>,
-    /// The length of the queue, and when it came to that.
-    progress: Mutex<(usize, Instant)>,
 }
 
 impl Linger {
-    fn is_current(self: &Arc<Self>) -> bool {
-        let entry = self.ports.entry(&self.device.path);
-        matches!(entry, Some(Entry::Dropped(linger)) if Arc::ptr_eq(&linger, self))
+    /// Whether the device is still dropped, and has not been opened again or closed.
+    fn is_in(self: &Arc<Self>, table: &BTreeMap<PathBuf, Entry>) -> bool {
+        matches!(table.get(&self.device.path), Some(Entry::Dropped(it)) if Arc::ptr_eq(it, self))
     }
 
-    fn has_stalled(&self, queued: usize) -> bool {
-        let mut progress = lock(&self.progress);
-        if queued != progress.0 {
-            *progress = (queued, Instant::now());
+    /// Ready when there is no more to wait for, with the bytes that are left if the line has stalled.
+    fn poll_output(self: &Arc<Self>) -> Poll<Option<usize>> {
+        let (channel, waker) = (&self.device.channel, Waker::from(self.clone()));
+        loop {
+            let now = Instant::now();
+            let ended = channel.update_quietly(|machine| {
+                if machine.gone().is_some() || machine.output.progress(0, now) == Output::Sent {
+                    return Some(None);
+                }
+                machine.output.tracker().has_stalled(now).then(|| Some(machine.output.queued()))
+            });
+            match ended {
+                Some(unsent) => return Poll::Ready(unsent),
+                None => ready!(channel.poll(Wait::Output, &waker)),
+            }
         }
-        // Not every driver shows how far a write has got.
-        progress.1.elapsed() > LINGER + self.device.mode().settings.time_to_send(queued)
     }
 }
 
 impl Wake for Linger {
     fn wake(self: Arc<Self>) {
-        let channel = &self.device.channel;
-        let unsent = channel.inspect(|machine| machine.output.queued());
-        let stalled = self.has_stalled(unsent);
-        {
-            // Held so that the waker of a port that takes the device over is never displaced.
-            let table = lock(&self.ports.table);
-            let entry = table.get(&self.device.path);
-            let current = matches!(entry, Some(Entry::Dropped(it)) if Arc::ptr_eq(it, &self));
-            let waker = Waker::from(self.clone());
-            if !current || (!stalled && channel.poll(Wait::Output, &waker).is_pending()) {
-                return;
-            }
+        // The table stays locked during the poll. Otherwise a port could take the device over in
+        // between, and have its waker replaced by this one.
+        let table = lock(&self.ports.table);
+        if !self.is_in(&table) {
+            return;
         }
+        let Poll::Ready(unsent) = self.poll_output() else { return };
+        drop(table);
         Worker::for_path(&self.device.path).clean_up(move || {
-            if !self.is_current() {
+            if !self.is_in(&lock(&self.ports.table)) {
                 return Ok(());
             }
-            if stalled {
+            if let Some(unsent) = unsent {
                 let path = self.device.path.display();
                 tracing::warn!(%path, unsent, "giving up on the output of a dropped port");
                 let _ = self.device.discard(Queue::Output);

@@ -188,9 +188,10 @@ async fn the_end_of_the_process_waits_for_a_dropped_ports_output() {
     bench.stall(&port, b"last words").await;
     drop(port);
     let stand_in = bench.stand_in.clone();
-    let probes = stand_in.with(|driver| driver.probes);
+    let statuses = |driver: &super::driver::Driver| driver.started[Op::Status as usize];
+    let before = stand_in.with(|driver| statuses(driver));
     std::thread::spawn(move || {
-        stand_in.until(|driver| driver.probes > probes);
+        stand_in.until(|driver| statuses(driver) > before);
         stand_in.with(|driver| driver.script.stalled = false);
     });
     bench.ports.drain_at_exit();

@@ -69,8 +69,6 @@ pub(super) struct Driver {
     pub(super) requests: Vec<Request>,
     pub(super) started: [usize; Op::ALL.len()],
     pub(super) cancels: usize,
-    /// The requests for the status that were waited for.
-    pub(super) probes: usize,
     pub(super) opens: usize,
     pub(super) is_opening: bool,
     pub(super) is_closing: bool,
@@ -103,7 +101,6 @@ impl Driver {
             requests: Vec::new(),
             started: Default::default(),
             cancels: 0,
-            probes: 0,
             opens: 0,
             is_opening: false,
             is_closing: false,

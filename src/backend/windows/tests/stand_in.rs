@@ -99,10 +99,7 @@ impl Handle for Open {
     }
 
     fn status(&self) -> Win32Result<Status> {
-        self.0.with(|driver| {
-            driver.probes += 1;
-            driver.script.failure.map_or(Ok(driver.status()), Err)
-        })
+        self.0.with(|driver| driver.script.failure.map_or(Ok(driver.status()), Err))
     }
 
     fn modem_status(&self) -> Win32Result<u32> {
