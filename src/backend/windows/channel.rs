@@ -1,4 +1,4 @@
-//! Where a port's tasks, its worker and the reactor's thread meet.
+//! The state of one handle, shared by the port's tasks, its worker and the reactor's thread.
 //!
 //! The state's lock is never held across a call into the driver, so taking it never blocks a task.
 
@@ -16,16 +16,18 @@ use crate::backend::{Stop, Wait};
 use crate::rt::lock;
 use crate::{Error, Event};
 
-/// How many calls a port gets in a row. One whose operations all end at once must not starve others.
+/// The most driver calls that the reactor makes for one port before it serves the others. Without a
+/// limit, a driver whose operations all complete at once would starve them.
 const MAX_CALLS_IN_A_ROW: usize = 32;
 
-/// How often a call is made before its being aborted is believed.
+/// How many times an aborted call is repeated before the error is returned.
 const MAX_ABORTS: usize = 64;
 
 pub(super) struct Channel {
     pub(super) key: usize,
     system: Arc<dyn System>,
-    /// Taken out by the close, so that no other thread can be the one to drop it.
+    /// `close_handle` takes it out. CloseHandle may block, so it must not run on whichever thread
+    /// happens to drop the last `Arc<Channel>`.
     handle: RwLock<Option<Box<dyn Handle>>>,
     state: Mutex<ChannelState>,
     changed: Condvar,
@@ -34,11 +36,11 @@ pub(super) struct Channel {
 struct ChannelState {
     machine: Machine,
     wakers: WaitSlots,
-    /// The reactor has been asked to come, and has not yet.
+    /// A `Packet::Posted` for this channel is queued, so there is no need for another.
     posted: bool,
-    /// Has the handle closed after a hang-up.
+    /// Called once after a hang-up, to have the worker close the handle.
     at_hang_up: Option<Box<dyn FnOnce() + Send>>,
-    /// The program may be using the handle, which must then stay open for as long as the port.
+    /// `AsHandle` has given the handle out, so it must stay open until the port is dropped.
     lent: bool,
 }
 
@@ -79,10 +81,10 @@ impl Channel {
         handle.as_deref().map_or(Err(ErrorCode::DEVICE_NOT_CONNECTED), call)
     }
 
-    /// Makes a call, and makes it again for as long as line errors get it aborted.
+    /// Makes a call, and repeats it while it fails with ERROR_OPERATION_ABORTED.
     ///
-    /// Under the last user's fAbortOnError, each one fails all calls until the status has been read,
-    /// and a line at the wrong speed has one in nearly every byte.
+    /// If an earlier program left fAbortOnError set, each line error fails all calls until the
+    /// status has been read. A line at the wrong speed has an error in nearly every byte.
     pub(super) fn call_despite_aborts<T>(
         &self,
         call: impl Fn(&dyn Handle) -> Win32Result<T>,
@@ -103,14 +105,15 @@ impl Channel {
         lock(&self.state).at_hang_up = Some(Box::new(close));
     }
 
-    /// Keeps the handle open after a hang-up, and returns `false` if it is too late for that.
+    /// Marks the handle as lent, which keeps it open after a hang-up. Returns `false` if the
+    /// hang-up came first.
     pub(super) fn lend(&self) -> bool {
         let mut state = lock(&self.state);
         state.lent |= state.machine.gone().is_none();
         state.lent
     }
 
-    /// Whether the handle is of no more use to anyone.
+    /// Whether the device has gone and the handle was never lent.
     pub(super) fn can_close(&self) -> bool {
         lock(&self.state).can_close()
     }
@@ -130,7 +133,8 @@ impl Channel {
         inspect(&lock(&self.state).machine)
     }
 
-    /// Changes the machine in a way that calls for no operation and ends no wait.
+    /// Changes the machine without waking the reactor. The change must start no operation and end
+    /// no wait.
     pub(super) fn update_quietly<T>(&self, update: impl FnOnce(&mut Machine) -> T) -> T {
         update(&mut lock(&self.state).machine)
     }
@@ -157,7 +161,8 @@ impl Channel {
 
     /// Blocks until the packets that are queued by now have been served, or `limit` has passed.
     pub(super) fn flush(&self, limit: Duration) {
-        // The first time, a post from before those packets may stand in for ours.
+        // Twice, because the first `post` does nothing if one is queued already, and that one may
+        // be ahead of the packets.
         for _ in 0..2 {
             self.post(lock(&self.state));
             drop(
@@ -216,8 +221,8 @@ impl Channel {
         Ok(count)
     }
 
-    /// The reactor's part: takes `done`, or a post if there is none, starts what is due and wakes
-    /// whom that concerns. Returns when to come again.
+    /// Called by the reactor with a completion, or with `None` for a post. Starts the operations
+    /// that are due, and wakes the tasks whose waits are over. Returns when it must next be called.
     pub(super) fn serve(&self, mut done: Option<Completion>) -> Option<Instant> {
         let mut state = lock(&self.state);
         state.posted &= done.is_some();
@@ -227,12 +232,14 @@ impl Channel {
             if let Some(done) = done.take() {
                 state.machine.done(done, now);
             }
-            // Those who still wait after a probe ask for the next, so an unwatched port has none.
+            // A probe wakes every waiter. Those that poll again schedule the next probe, so a port
+            // that nobody waits on is not probed.
             let probing = state.machine.probes(now);
             let yields = calls.next().is_none();
             let command = if yields { None } else { state.machine.command(now) };
             let due = state.machine.advance(now);
-            // A stream's reader is woken once for several reads, but before anything is waited for.
+            // While input streams in, wake the reader once for several reads. It is always woken
+            // before this loop ends.
             let gathering = command.is_some() && state.machine.input.is_gathering();
             let ChannelState { machine, wakers, .. } = &mut *state;
             let woken = wakers.take_if(|wait| {

@@ -1,4 +1,4 @@
-//! A COM port under the back ends' contract.
+//! A COM port's implementation of [`Backend`].
 
 use std::io::{self, ErrorKind, IoSlice};
 use std::path::Path;
@@ -44,7 +44,8 @@ impl Com {
         let path = name::canonical(path);
         let opening = Worker::for_path(&path).call(move || {
             let device = ports.acquire(&path)?;
-            // From here on a failure, or a caller who has gone, drops this and so undoes the open.
+            // If `set_up` fails or the caller has dropped the future, dropping `opened` closes the
+            // handle.
             let opened = Opened::new(Arc::new(Self { common, ports, device: device.clone() }));
             set_up(&device, &options)?;
             Ok((opened, device))
@@ -54,7 +55,7 @@ impl Com {
         Ok(opened)
     }
 
-    /// Looks at the machine of a device that is still there, or passes on that it is not.
+    /// Reads the machine's state. If the device has gone, marks the port as hung up and fails.
     fn inspect<T>(&self, inspect: impl FnOnce(&Machine) -> T) -> io::Result<T> {
         let seen =
             self.device.channel.inspect(|machine| machine.gone().map_or(Ok(inspect(machine)), Err));
@@ -100,7 +101,8 @@ fn set_up(device: &Device, options: &Options) -> io::Result<()> {
         device.wait_for_output(Duration::from_millis(100));
     }
     if !device.channel.inspect(Machine::is_started) {
-        // These go before the first read: a driver puts a change of its queue behind that.
+        // These must come before the first ReadFile, since a driver queues SetupComm behind a
+        // pending read.
         let _ = device.request(Request::QueueSize(DRIVER_QUEUE, 4096));
         device.request(Request::Timeouts(READ_TIMEOUT_MS))?;
     }

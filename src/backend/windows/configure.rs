@@ -103,8 +103,9 @@ impl Device {
         Ok(always)
     }
 
-    /// Sets the levels in `dcb` outright. A driver acts only on what differs from its last block,
-    /// which does not follow lines that have been set since.
+    /// Sets DTR and RTS to their levels in `dcb`, with EscapeCommFunction. SetCommState is not
+    /// enough: a driver acts only on what differs from its last block, and that block may not match
+    /// the lines.
     pub(super) fn force_lines(&self, dcb: Dcb) -> io::Result<()> {
         let outputs = dcb.outputs();
         if !(outputs.toggle || dcb.rts_handshake()) {
@@ -119,7 +120,8 @@ impl Device {
     }
 
     fn store(&self, settings: &Settings, dcb: Dcb) -> io::Result<()> {
-        // A driver refuses some blocks while it is escaping.
+        // A driver refuses a block with fErrorChar while it is marking errors, so turn that off
+        // first.
         let escaping = self.wire && dcb::needs_escapes(settings);
         if !escaping {
             self.escape(None)?;
@@ -132,7 +134,8 @@ impl Device {
                 _ => error,
             }
         };
-        // No START could end a pause after this. Microsoft's driver would end it, but by sending one.
+        // Once XON/XOFF is off, no START can end a pause, so end it now. Microsoft's driver would
+        // end it too, but would send a stray START.
         let ends_pause = self.mode().dcb.has(OUT_X) && !dcb.has(OUT_X);
         if ends_pause {
             self.request_if_supported(Request::Paused(false))?;
@@ -165,11 +168,13 @@ impl Device {
         Err(Error::unsupported("the driver does not check the escape character").into())
     }
 
-    /// Has errors and breaks put into the input and treated as `settings` say, or neither.
+    /// Turns the marking of errors and breaks in the input on, with the policies of `settings`, or
+    /// off.
     pub(super) fn escape(&self, settings: Option<&Settings>) -> io::Result<()> {
         let policy = settings.map(|settings| (settings.on_error, settings.on_break));
         if self.mode().escaping != policy.is_some() {
-            // What the driver holds came under the old rule, and is to be decoded by it.
+            // The input that the driver holds arrived in the old mode. Read all of it before the
+            // decoder changes.
             self.channel.update_quietly(|machine| machine.input.unlimited = true);
             self.channel.flush(CANCEL_TIMEOUT);
             let emptied = |machine: &Machine| !machine.is_started() || machine.input.is_caught_up();

@@ -13,7 +13,8 @@ use crate::backend::{Flow, lacks};
 use crate::rt::lock;
 use crate::{Action, Counters, Error, ModemLines, Queue, Rs485};
 
-/// How many START and STOP characters may wait for CTS. More join the ordinary output.
+/// How many START and STOP characters may be waiting to be sent ahead of the output. Any more are
+/// written as ordinary output.
 const MAX_URGENT: usize = 16;
 
 impl Device {
@@ -33,8 +34,9 @@ impl Device {
         Ok(())
     }
 
-    /// Purges once `ops` have been cancelled, or else one could move bytes afterwards. A driver
-    /// that ignores a cancellation may still heed the purge.
+    /// Waits for the cancelled `ops` to complete, since one could otherwise move bytes after the
+    /// purge, and then calls PurgeComm. The first wait is short: a driver that ignores CancelIoEx
+    /// may still obey PurgeComm.
     fn purge(&self, purge: Request, ops: &[Op]) -> io::Result<()> {
         let ended = |machine: &Machine| ops.iter().all(|&op| machine.is_idle(op));
         self.channel.wait(CANCEL_TIMEOUT / 8, ended);
@@ -53,7 +55,7 @@ impl Device {
             Action::SendStart => settings.start_char,
             Action::SuspendOutput | Action::ResumeOutput => {
                 let suspended = action == Action::SuspendOutput;
-                // Whatever the driver makes of this, it is given no further write.
+                // Even if the driver ignores this, `suspended` keeps further writes from it.
                 self.request_if_supported(Request::Paused(suspended))?;
                 self.channel.update(|machine| machine.output.suspended = suspended);
                 return Ok(Flow::Done);

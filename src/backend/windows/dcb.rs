@@ -52,7 +52,7 @@ const PARITIES: [Parity; 5] =
     [Parity::None, Parity::Odd, Parity::Even, Parity::Mark, Parity::Space];
 const SIZES: [DataBits; 4] = [DataBits::Five, DataBits::Six, DataBits::Seven, DataBits::Eight];
 
-/// What a DCB says of DTR and RTS. Setting one sets both lines, so each must repeat their levels.
+/// The levels of DTR and RTS. SetCommState sets both lines, so every DCB must repeat their levels.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Outputs {
     pub(super) dtr: bool,
@@ -71,7 +71,8 @@ pub(super) fn needs_escapes(settings: &Settings) -> bool {
         || matches!(settings.on_break, OnBreak::Ignore | OnBreak::Report)
 }
 
-/// Refuses what no Windows driver does. Without a `wire`, nothing could tell that some of it is not done.
+/// Refuses the settings that no Windows driver has. Those that only affect the wire are accepted on
+/// a port that has none.
 pub(super) fn check_offered(settings: &Settings, wire: bool) -> Result<(), Error> {
     let split_speed = settings.input_baud_rate.is_some_and(|rate| rate != settings.baud_rate);
     let wishes = [
@@ -97,7 +98,7 @@ pub(super) fn check_offered(settings: &Settings, wire: bool) -> Result<(), Error
 }
 
 impl Dcb {
-    /// The whole mode: nothing is taken from the last user's.
+    /// Builds a complete block, which takes nothing from what an earlier program left.
     pub(super) fn new(settings: &Settings, outputs: Outputs) -> Self {
         let software = |one| settings.xon_xoff == one || settings.xon_xoff == XonXoff::Both;
         // A driver does not both replace damaged bytes and escape them.
@@ -165,7 +166,7 @@ impl Dcb {
         Outputs { dtr: self.has(DTR_ENABLE | DTR_HANDSHAKE), rts: self.has(RTS_TOGGLE), toggle }
     }
 
-    /// A line that flow control is using stays with it.
+    /// Sets the levels of DTR and RTS, except on a line that a handshake is using.
     pub(super) fn with_outputs(mut self, outputs: Outputs) -> Self {
         if !self.has(DTR_HANDSHAKE) {
             self.flags = self.flags & !DTR_ENABLE | flag(DTR_ENABLE, outputs.dtr);
@@ -177,7 +178,7 @@ impl Dcb {
         self
     }
 
-    /// The same line, without what [`Settings`] could not tell of.
+    /// Clears the [`HARMFUL`] flags and the error character, which [`Settings`] could not report.
     pub(super) fn harmless(mut self) -> Self {
         let outputs = self.outputs();
         self.flags = HARMFUL.iter().fold(self.flags | BINARY, |flags, (_, bit)| flags & !bit);
@@ -200,8 +201,8 @@ impl Dcb {
         }
     }
 
-    /// The settings in force. `asked` supplies those that the DCB has no word for, and those that
-    /// only a `wire` could notice if there is none.
+    /// Returns the settings that this block stands for. `asked` supplies the fields that a DCB does
+    /// not have, and the framing too if there is no `wire`.
     pub(super) fn settings(&self, asked: &Settings, wire: bool) -> Settings {
         let mut got = asked.clone();
         got.baud_rate = self.baud_rate;

@@ -20,7 +20,7 @@ use crate::{Error, Settings};
 pub(super) const CANCEL_TIMEOUT: Duration = Duration::from_secs(2);
 
 pub(super) struct Device {
-    /// The canonical one.
+    /// The path as `name::canonical` spells it.
     pub(super) path: PathBuf,
     pub(super) channel: Arc<Channel>,
     /// Whether there are modem lines, and so presumably a wire. Wine has neither on a pty.
@@ -36,9 +36,10 @@ pub(super) struct Device {
 
 #[derive(Clone)]
 pub(super) struct Mode {
-    /// As read back.
+    /// The settings as they were read back.
     pub(super) settings: Settings,
-    /// As set. Wine, for one, does not read back a block that it would take.
+    /// The block as it was set. It is not the one read back, since Wine reads back blocks that it
+    /// would refuse.
     pub(super) dcb: Dcb,
     pub(super) outputs: Outputs,
     pub(super) escaping: bool,
@@ -88,8 +89,9 @@ impl Device {
         update(&mut lock(&self.mode));
     }
 
-    /// Asks the driver for a sign of life. Drivers fail in too many ways after an unplug, and in
-    /// the same ways without one, for the code of any other call to tell.
+    /// Requests the status, to find out whether the device is still there. The error code of
+    /// another call cannot tell: drivers use the same codes after an unplug and for ordinary
+    /// failures.
     pub(super) fn probe(&self) -> io::Result<Status> {
         match self.channel.call(|handle| handle.status()) {
             Ok(status) => {
@@ -110,12 +112,13 @@ impl Device {
         }
     }
 
-    /// Makes a call, and gives its failure a meaning.
+    /// Makes a call. A failure becomes a hang-up if the device has gone, and otherwise gets a kind
+    /// and a reason.
     pub(super) fn call<T>(&self, call: impl Fn(&dyn Handle) -> Win32Result<T>) -> io::Result<T> {
         self.channel.call_despite_aborts(call).or_else(|code| {
             self.probe()?;
             let (kind, reason) = match code {
-                // The second is how a USB driver passes on its device's refusal.
+                // GEN_FAILURE is how a USB driver reports that its device refused a request.
                 _ if code.is_unsupported() || code == ErrorCode::GEN_FAILURE => {
                     (ErrorKind::Unsupported, "the driver does not support it")
                 }
@@ -130,7 +133,7 @@ impl Device {
         self.call(|handle| handle.request(request))
     }
 
-    /// Gives an order that a driver need not know.
+    /// Makes a request, and ignores a driver that does not support it.
     pub(super) fn request_if_supported(&self, request: Request) -> io::Result<()> {
         match self.request(request) {
             Err(error) if error.kind() == ErrorKind::Unsupported => Ok(()),

@@ -14,11 +14,11 @@ use super::win32::{Completion, ErrorCode};
 /// How much is read ahead. Beyond it input stays with the driver, whose flow control then works.
 pub(super) const READ_AHEAD: usize = 16 * 1024;
 
-/// What a buffer holds before a read.
+/// The byte that a buffer is filled with before a read, for `lost_its_bytes`.
 const UNWRITTEN: u8 = 0xa7;
 
-/// Whether a read counted bytes that it did not bring. When one fails, Windows passes on the
-/// driver's count, but copies nothing out of a buffer of its own.
+/// Whether a failed read counted bytes that are not in its buffer. For a failed buffered read,
+/// Windows passes on the driver's count but does not copy the data.
 pub(super) fn lost_its_bytes(done: &Completion) -> bool {
     let untouched = || done.buffer[..done.count].iter().all(|&byte| byte == UNWRITTEN);
     done.error.is_some() && done.count > 0 && untouched()
@@ -29,7 +29,7 @@ enum Step {
     #[default]
     Ask,
     Asking,
-    /// The driver's answer.
+    /// The driver holds this many bytes, and a read is to start.
     Fetch(usize),
     /// Since this time a read is in flight for bytes that the driver says it has.
     Fetching(Instant),
@@ -40,12 +40,13 @@ enum Step {
 #[derive(Default)]
 pub(super) struct Input {
     pub(super) received: Received,
-    /// Reading ahead has no limit, so that the driver's queue empties.
+    /// Ignore [`READ_AHEAD`], so that the driver's queue empties.
     pub(super) unlimited: bool,
     paused: bool,
     step: Step,
     in_driver: usize,
-    /// The last read ended empty, which says as much as one that is waiting.
+    /// The last read completed with no bytes. Like a pending read, that shows that the driver has
+    /// none.
     last_read_empty: bool,
     buffer: Vec<u8>,
     retry: Retry,
@@ -72,7 +73,7 @@ impl Input {
         self.received.len() >= READ_AHEAD && !self.unlimited
     }
 
-    /// Whether what is held is the start of a stream, to which the next call is likely to add.
+    /// Whether input is streaming in, so that the next driver call is likely to bring more.
     pub(super) fn is_gathering(&self) -> bool {
         (1024..READ_AHEAD * 3 / 4).contains(&self.received.len())
     }
@@ -85,7 +86,7 @@ impl Input {
         self.paused = true;
     }
 
-    /// Goes on after the driver's queue has been purged, which outdates any answer about it.
+    /// Resumes after PurgeComm, which makes any earlier count of the driver's queue stale.
     pub(super) fn resume_empty(&mut self) {
         self.received.clear();
         (self.paused, self.in_driver) = (false, 0);
@@ -98,7 +99,7 @@ impl Input {
         self.retry.due(now)
     }
 
-    /// Whether it needs a status, which the caller must then ask for.
+    /// Whether the driver's queue is to be counted now. If so, the caller must request a status.
     pub(super) fn needs_status(&mut self, now: Instant) -> bool {
         let asks =
             self.step == Step::Ask && !self.paused && !self.is_full() && self.retry.start(now);
@@ -118,7 +119,8 @@ impl Input {
         }
     }
 
-    /// The buffer for a read that is to start. A `blind` one takes whatever there may be.
+    /// Returns the buffer for the next read, if one is to start now. If the driver gives no status,
+    /// the read asks for as much as may be read ahead.
     pub(super) fn next_read(&mut self, no_status: bool, now: Instant) -> Option<Vec<u8>> {
         let (Step::Fetch(count), false) = (self.step, self.paused) else {
             return None;

@@ -14,7 +14,7 @@ use crate::backend::Wait;
 /// only by failing the next call.
 const PROBE_INTERVAL: Duration = Duration::from_millis(500);
 
-/// How long a hang-up is kept back for a cancelled read, which may still bring bytes.
+/// How long the report of a hang-up waits for the cancelled read, which may still bring bytes.
 pub(super) const LAST_READ_GRACE: Duration = Duration::from_millis(250);
 
 pub(super) enum Command {
@@ -32,7 +32,7 @@ enum Flight {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Phase {
-    /// The driver's mode is not yet ours.
+    /// The settings have not been applied yet, so nothing is read.
     Opening,
     Running,
     Failing(ErrorCode, Instant),
@@ -50,13 +50,14 @@ pub(super) struct Machine {
     pub(super) line_events: u32,
     phase: Phase,
     flights: [Flight; Op::ALL.len()],
-    /// The buffers of the operations that have none of their own.
+    /// Reusable buffers for `Op::Status`, `Op::Urgent` and `Op::Events`.
     spare_buffers: [Vec<u8>; Op::ALL.len()],
     /// When the status in flight was asked for.
     asked: Option<Instant>,
     /// The driver gives no status.
     no_status: bool,
-    /// It has given one, so a refusal is no sign that it does not know the request.
+    /// The driver has given a status before. If it now calls the request unsupported, the device
+    /// has gone.
     has_given_status: bool,
     probe_at: Option<Instant>,
     status_owed: bool,
@@ -138,7 +139,7 @@ impl Machine {
             || self.asked.into_iter().chain(self.input.fetching_since()).any(late)
     }
 
-    /// Has the driver probed soon, and returns whether that is news.
+    /// Schedules a probe. Returns `true` if none was scheduled, so that the reactor must be woken.
     pub(super) fn watch(&mut self, now: Instant) -> bool {
         let news = self.probe_at.is_none() && self.phase == Phase::Running;
         if news {
@@ -215,7 +216,8 @@ impl Machine {
             Op::Write => return self.output.next_write(now),
             Op::Urgent => (1, *self.output.urgent().front()?),
             Op::Status => {
-                // Both are asked, so that one status serves both.
+                // `|` and not `||`: `Input` must learn that a status is coming even if `Output`
+                // wants one too.
                 self.status_owed |= self.input.needs_status(now) | self.output.needs_status(now);
                 if !(self.status_owed && self.status_retry.start(now)) {
                     return None;
@@ -237,7 +239,7 @@ impl Machine {
     pub(super) fn done(&mut self, mut done: Completion, now: Instant) {
         let Completion { op, error, .. } = done;
         let cancelled = mem::take(&mut self.flights[op as usize]) == Flight::Cancelled;
-        // The count is the driver's word, and indexes the buffer.
+        // The count comes from the driver and is used as an index, so it is not trusted.
         done.count = done.count.min(done.buffer.len());
         let result = match op {
             _ if self.gone().is_some() => Ok(()),

@@ -2,12 +2,14 @@
 //!
 //! | module | its job |
 //! | --- | --- |
-//! | `com`, `ports` | the contract; opening, closing and seeing a dropped port's output off |
-//! | `device`, `configure`, `control` | the calls that may block, on a worker |
-//! | `reactor`, `channel` | the thread that serves every port, and its meeting with tasks |
+//! | `com` | `Backend` for a COM port, and what an open applies |
+//! | `ports` | the table of open handles: opening, closing, and finishing a dropped port's output |
+//! | `device`, `configure`, `control` | the calls that may block, which run on the port's worker |
+//! | `reactor` | the one thread that starts and completes overlapped operations, and runs timers |
+//! | `channel` | the state that tasks, the worker and the reactor share, and its lock |
 //! | `machine`, `input`, `output` | which operations to start, with no I/O and no clock |
-//! | `dcb`, `name`, `received`, `pulses`, `retry` | rules |
-//! | `win32`, `sys` | what is asked of Windows, and the Win32 calls that answer |
+//! | `dcb`, `name`, `received`, `pulses`, `retry` | plain rules: settings, names, error marks, line changes, back-off |
+//! | `win32`, `sys` | the Win32 calls as traits, and their real implementation |
 //!
 //! All but `sys` is built for the tests on every system, and runs there against a stand-in.
 

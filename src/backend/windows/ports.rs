@@ -52,7 +52,8 @@ impl Ports {
         lock(&self.table).get(path).cloned()
     }
 
-    /// Gets hold of the device at a canonical `path`, and changes nothing. May block.
+    /// Opens the device at a canonical `path`, or takes over the handle of a dropped port. It
+    /// changes no setting. May block.
     pub(super) fn acquire(self: &Arc<Self>, path: &Path) -> io::Result<Arc<Device>> {
         let present = |device: &Device| {
             device.channel.inspect(|machine| machine.gone().is_none()) && device.probe().is_ok()
@@ -104,7 +105,7 @@ impl Ports {
         Ok(device)
     }
 
-    /// Lets go of `device`. Queued output goes on being sent, unless `discard`. May block.
+    /// Closes `device`, after its queued output has been sent unless `discard`. May block.
     pub(super) fn release(self: &Arc<Self>, device: Arc<Device>, discard: bool) -> io::Result<()> {
         // These fail only if the device is gone, and then there is nothing left to undo.
         if discard {
@@ -185,7 +186,8 @@ fn is_finished(machine: &Machine) -> bool {
     machine.output.is_sent() || machine.gone().is_some()
 }
 
-/// Watches a dropped port's output, as a waker, so that it needs no thread.
+/// Waits for a dropped port's output to leave, and then has the handle closed. It is the channel's
+/// waker, so it needs no thread or task.
 struct Linger {
     ports: Arc<Ports>,
     device: Arc<Device>,

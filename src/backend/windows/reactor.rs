@@ -1,6 +1,6 @@
 //! The one thread that starts and collects the overlapped operations of all ports, and keeps time.
 //!
-//! Tasks never start one themselves, since a driver may take its time even over that.
+//! Tasks never start an operation themselves, since a driver may block even in an overlapped call.
 
 use std::collections::BTreeMap;
 use std::io;
@@ -75,8 +75,9 @@ impl Reactor {
             let packet = self.system.wait();
             // A waker that panics must not stop every port.
             let _ = catch_unwind(AssertUnwindSafe(|| match packet {
-                // Time moves on only after the packets that are queued by now, so that a byte
-                // which came within a gap is seen before the gap's end, however late this thread is.
+                // Timers expire only after the packets that are queued by now, hence the extra
+                // post. A byte that came within a gap is then seen before the gap ends, however
+                // late this thread runs.
                 Packet::Alarm if rang.is_none() => {
                     rang = Some(Instant::now());
                     self.system.post(CLOCK);

@@ -1,4 +1,4 @@
-//! Pacing an operation that keeps ending with nothing done.
+//! Back-off for an operation that keeps completing with nothing done.
 
 use std::time::{Duration, Instant};
 
@@ -17,7 +17,7 @@ pub(super) struct Retry {
 }
 
 impl Retry {
-    /// Whether the operation may start `now`. If so, it is taken to have.
+    /// Whether the operation may start `now`. If so, the caller must start it.
     pub(super) fn start(&mut self, now: Instant) -> bool {
         self.not_before.take_if(|time| *time <= now);
         self.started = Some(now);
@@ -33,7 +33,8 @@ impl Retry {
         *self = Self::default();
     }
 
-    /// Notes an end with nothing done, and returns whether there is any point in going on.
+    /// Notes a completion with nothing done. Returns `false` once there have been too many failures
+    /// in a row.
     pub(super) fn missed(&mut self, failed: bool, now: Instant) -> bool {
         if self.started.is_some_and(|started| now - started > HEALTHY_WAIT) {
             self.progressed();

@@ -1,5 +1,5 @@
-//! What the back end asks of Windows. `sys` answers with one Win32 call a method, and the tests
-//! answer with a stand-in.
+//! The Win32 calls that the back end makes, as traits. `sys` implements each method with one call,
+//! and the tests implement them with a stand-in.
 //!
 //! An overlapped operation takes its buffer by value and gives it back with its completion, so no
 //! code above these traits can free or touch memory that the system is using.
@@ -55,7 +55,7 @@ impl ErrorCode {
         matches!(self, Self::SEM_TIMEOUT | Self::TIMEOUT)
     }
 
-    /// Whether this says nothing about the next call.
+    /// Whether the call was aborted or timed out, so that the same call may work next time.
     pub(super) fn is_transient(self) -> bool {
         self == Self::OPERATION_ABORTED || self.is_timeout()
     }
@@ -99,7 +99,7 @@ pub(super) struct Completion {
     pub(super) error: Option<ErrorCode>,
 }
 
-/// What comes out of the completion port. The numbers are the keys that handles were opened with.
+/// What the completion port delivers. The numbers are the keys that the handles were opened with.
 #[derive(Debug)]
 pub(super) enum Packet {
     Completion(usize, Completion),
@@ -143,7 +143,7 @@ pub(super) fn words<const N: usize>(bytes: &[u8]) -> [u32; N] {
 pub(super) const LINE_LEVELS: [u32; 4] = [0x10, 0x20, 0x80, 0x40];
 pub(super) const LINE_EVENTS: [u32; 4] = [0x08, 0x10, 0x20, 0x100];
 
-/// A call that changes something, and has no answer but success.
+/// A call that changes something in the driver, and returns no data.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Request {
     CommState(Dcb),
@@ -166,10 +166,11 @@ pub(super) enum Request {
 
 /// An open port. Dropping it closes it, which may block, as may all but `start` and `cancel`.
 pub(super) trait Handle: Send + Sync {
-    /// Starts `op`. Either its packet comes later, or it has ended already and none does.
+    /// Starts `op`. Returns its completion if it finished at once; otherwise that comes as a
+    /// packet.
     fn start(&self, op: Op, buffer: Vec<u8>) -> Option<Completion>;
 
-    /// Asks for `op` to end soon. Its packet still comes, and may tell of success.
+    /// CancelIoEx. The packet of `op` still comes, and may report success.
     fn cancel(&self, op: Op);
 
     fn request(&self, request: Request) -> Win32Result<()>;
@@ -201,6 +202,6 @@ pub(super) trait System: Send + Sync {
 
     fn post(&self, key: usize);
 
-    /// Has one alarm queued `after` this long, in place of any that has not yet rung.
+    /// Queues a `Packet::Alarm` after this long. It replaces any alarm that has not yet rung.
     fn set_alarm(&self, after: Duration);
 }
