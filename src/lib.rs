@@ -77,7 +77,7 @@ mod rt;
 mod value;
 
 #[cfg(unix)]
-pub use self::backend::unix::{Pty, Termios, Tty};
+pub use self::backend::unix::{Pty, PtyChange, Termios, Tty, WatchedPty};
 pub use self::builder::Builder;
 pub use self::error::Error;
 pub use self::port::{

@@ -20,3 +20,4 @@ mod stress;
 mod text_modes;
 mod timed;
 mod transfer;
+mod watched_pty;

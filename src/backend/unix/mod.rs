@@ -10,6 +10,7 @@ mod pty;
 pub(crate) mod sys;
 mod termios;
 mod tty;
+mod watched_pty;
 
 use std::io;
 use std::path::Path;
@@ -18,6 +19,7 @@ pub(crate) use self::device::Device;
 pub use self::pty::Pty;
 pub use self::termios::Termios;
 pub use self::tty::Tty;
+pub use self::watched_pty::{PtyChange, WatchedPty};
 use super::{Opened, Options};
 
 pub(super) async fn open(path: &Path, options: Options) -> io::Result<Opened> {

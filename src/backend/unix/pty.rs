@@ -44,7 +44,7 @@ use crate::{Error, SerialPort, Settings, Tty};
 pub struct Pty {
     master: SerialPort,
     /// Held open so that the master does not hang up between one user of the path and the next.
-    slave: Tty,
+    pub(super) slave: Tty,
 }
 
 impl Pty {

@@ -66,9 +66,9 @@ pub(crate) use self::platform::serial_clients;
 #[cfg(feature = "discovery")]
 pub(crate) use self::platform::{FolderWatch, SYSFS};
 pub(crate) use self::platform::{
-    HangUpWatch, Timer, closed, counters, has_line_discipline, hung_up, identify, kind, link_is_up,
-    low_latency, real_speed, rs485, set_low_latency, set_rs485, set_termios, slave_hung_up,
-    termios, transmitter_empty,
+    HangUpWatch, PtyWatch, Timer, closed, counters, has_line_discipline, hung_up, identify, kind,
+    link_is_up, low_latency, real_speed, rs485, set_low_latency, set_rs485, set_termios,
+    slave_hung_up, termios, transmitter_empty,
 };
 pub(crate) use self::pty::{open_pty, set_controlling_terminal};
 

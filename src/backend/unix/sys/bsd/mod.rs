@@ -5,6 +5,7 @@ mod device;
 mod folder;
 #[cfg(all(target_os = "macos", feature = "discovery"))]
 mod iokit;
+mod pty_watch;
 mod termios;
 
 use std::io;
@@ -16,6 +17,7 @@ pub(super) use self::device::{open_master, slave_path};
 pub(crate) use self::folder::{FolderWatch, SYSFS};
 #[cfg(all(target_os = "macos", feature = "discovery"))]
 pub(crate) use self::iokit::serial_clients;
+pub(crate) use self::pty_watch::PtyWatch;
 pub(crate) use self::termios::{set_termios, termios};
 use super::Flags;
 use super::rules::Os;

@@ -4,6 +4,7 @@ mod device;
 #[cfg(feature = "discovery")]
 mod folder;
 mod proc;
+mod pty_watch;
 mod rfcomm;
 mod serial;
 mod termios;
@@ -19,6 +20,7 @@ pub(super) use self::device::{
 pub(crate) use self::folder::{FolderWatch, SYSFS};
 pub(crate) use self::proc::identify;
 pub(super) use self::proc::is_locked;
+pub(crate) use self::pty_watch::PtyWatch;
 pub(crate) use self::rfcomm::link_is_up;
 pub(super) use self::serial::modem_edges;
 pub(crate) use self::serial::{
