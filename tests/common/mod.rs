@@ -8,6 +8,8 @@ pub mod heap;
 mod linux;
 pub mod program;
 #[cfg(target_os = "linux")]
+pub mod seccomp;
+#[cfg(target_os = "linux")]
 pub mod ser2net;
 #[cfg(unix)]
 pub mod socket;

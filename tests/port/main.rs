@@ -13,6 +13,7 @@ mod events;
 mod hang_up;
 mod line;
 mod locks;
+mod missing_calls;
 mod open;
 mod plain_mio;
 mod settings_text;
