@@ -3,9 +3,10 @@
 use std::fmt;
 use std::ops::Deref;
 
+use super::end::End;
 use super::machine::Wiring;
-use super::network::Owner;
-use super::{End, Record};
+use super::record::Record;
+use super::simulation::Owner;
 
 /// A simulated two-wire RS-485 bus, with any number of taps.
 ///
@@ -86,7 +87,7 @@ impl Bus {
 
     /// Starts a record of what is on the wire from now on.
     pub fn record(&self) -> Record {
-        Record::start(&self.owner.network)
+        Record::start(&self.owner.shared)
     }
 }
 
@@ -96,7 +97,7 @@ impl Tap {
     /// It hears the wire, so noise and collisions are in the echo. In the
     /// [RS-485 mode](crate::SerialPort::set_rs485), `receive_while_sending` decides this instead.
     pub fn set_echo(&self, on: bool) {
-        self.alter(|board| board.echo = on);
+        self.alter(|hardware| hardware.echo = on);
     }
 
     /// Has RTS turn the tap's driver on, as on a bare transceiver.
@@ -106,7 +107,7 @@ impl Tap {
     /// jams the bus, and an open asserts it unless the builder says
     /// [`rts(false)`](crate::Builder::rts).
     pub fn set_driven_by_rts(&self, on: bool) {
-        self.alter(|board| board.rts_direction = on);
+        self.alter(|hardware| hardware.rts_direction = on);
     }
 }
 
@@ -126,7 +127,7 @@ impl Default for Bus {
 
 impl fmt::Debug for Bus {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let taps = self.owner.network.look().machine.ends();
+        let taps = self.owner.shared.lock().machine.ends();
         f.debug_struct("Bus").field("seed", &self.owner.seed).field("taps", &taps).finish()
     }
 }

@@ -2,9 +2,10 @@
 
 use std::fmt;
 
+use super::end::End;
 use super::machine::Wiring;
-use super::network::Owner;
-use super::{End, Record};
+use super::record::Record;
+use super::simulation::Owner;
 
 /// A simulated null-modem cable, with an adapter at each end.
 ///
@@ -44,7 +45,7 @@ impl Cable {
 
     /// Makes a cable on which `seed` decides which bits are flipped and which characters are lost.
     ///
-    /// Each direction has its own luck, which traffic in the other does not change.
+    /// Traffic in one direction does not change which characters are hit in the other.
     pub fn with_seed(seed: u64) -> Self {
         let owner = Owner::new(Wiring::Cable, seed);
         Self { ends: [End::new(&owner), End::new(&owner)], owner }
@@ -86,7 +87,7 @@ impl Cable {
 
     /// Starts a record of what is on the wire from now on.
     pub fn record(&self) -> Record {
-        Record::start(&self.owner.network)
+        Record::start(&self.owner.shared)
     }
 }
 

@@ -5,8 +5,8 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::machine::{Board, Ticks, Uart};
-use super::network::{Network, Owner};
+use super::machine::{Hardware, Ticks, Uart};
+use super::simulation::{Owner, SharedSimulation};
 use crate::Settings;
 
 /// One end of a [`Cable`](super::Cable): a serial adapter, and a path that opens it.
@@ -15,7 +15,7 @@ use crate::Settings;
 /// keep the cable alive. As on a real UART, what arrives while no port is open is lost.
 #[derive(Clone)]
 pub struct End {
-    network: Arc<Network>,
+    shared: Arc<SharedSimulation>,
     index: usize,
     path: Arc<Path>,
 }
@@ -23,7 +23,7 @@ pub struct End {
 impl End {
     pub(super) fn new(owner: &Owner) -> Self {
         let (index, path) = owner.add();
-        Self { network: owner.network.clone(), index, path: path.into() }
+        Self { shared: owner.shared.clone(), index, path: path.into() }
     }
 
     /// Returns the path to open. It means something only in this process, and is never used again.
@@ -38,7 +38,7 @@ impl End {
 
     /// Returns the settings in force, whether or not a port is open: what the code under test chose.
     pub fn settings(&self) -> Settings {
-        self.network.look().machine.uart(self.index).driver.settings().clone()
+        self.shared.lock().machine.uart(self.index).driver.settings().clone()
     }
 
     /// Pulls the adapter out, if it is in.
@@ -60,7 +60,7 @@ impl End {
     /// The character that is on its way is finished. The rest stays queued, so drains and `close`
     /// wait, and writes do once the queue is full. Receiving goes on.
     pub fn set_stalled(&self, stalled: bool) {
-        self.alter(|board| board.stalled = stalled);
+        self.alter(|hardware| hardware.stalled = stalled);
     }
 
     /// Has this end pass its input on in batches, as a USB adapter does. The default is zero.
@@ -68,7 +68,7 @@ impl End {
     /// A batch can be read `latency` after its first character has arrived. An FTDI's is 16 ms.
     /// [Low-latency mode](crate::SerialPort::set_low_latency) cuts it to 1 ms.
     pub fn set_latency(&self, latency: Duration) {
-        self.alter(|board| board.latency = latency);
+        self.alter(|hardware| hardware.latency = latency);
     }
 
     /// Asserts or releases the ring indicator that this end's port sees.
@@ -76,19 +76,19 @@ impl End {
     /// Changes are counted, so [`modem_change`](crate::SerialPort::modem_change) catches a ring
     /// however short it is.
     pub fn set_ring(&self, ringing: bool) {
-        self.alter(|board| board.ringing = ringing);
+        self.alter(|hardware| hardware.ringing = ringing);
     }
 
-    pub(super) fn is_on(&self, network: &Arc<Network>) -> bool {
-        Arc::ptr_eq(&self.network, network)
+    pub(super) fn is_on(&self, shared: &Arc<SharedSimulation>) -> bool {
+        Arc::ptr_eq(&self.shared, shared)
     }
 
-    pub(super) fn alter(&self, alter: impl FnOnce(&mut Board)) {
-        self.change(|uart, _| alter(&mut uart.board));
+    pub(super) fn alter(&self, alter: impl FnOnce(&mut Hardware)) {
+        self.change(|uart, _| alter(&mut uart.hardware));
     }
 
     fn change(&self, change: impl FnOnce(&mut Uart, Ticks)) {
-        self.network.change(|state| state.machine.change(self.index, change));
+        self.shared.change(|simulation| simulation.machine.change(self.index, change));
     }
 }
 

@@ -2,17 +2,18 @@
 
 mod bus;
 mod cable;
+mod checks;
 mod end;
 mod machine;
-mod network;
 mod open;
 mod port;
 mod record;
+mod simulation;
 
 pub use self::bus::{Bus, Tap};
 pub use self::cable::Cable;
 pub use self::end::End;
 pub use self::machine::{Entry, Signal};
-pub(super) use self::network::is_simulated;
 pub(super) use self::open::open;
 pub use self::record::Record;
+pub(super) use self::simulation::is_simulated;

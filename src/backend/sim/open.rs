@@ -1,4 +1,4 @@
-//! Opening an end, and which settings it takes.
+//! Opening an end.
 
 use std::io::{self, ErrorKind};
 use std::path::Path;
@@ -6,24 +6,26 @@ use std::sync::Arc;
 
 use tokio::time::{Instant, sleep_until};
 
-use super::machine::{Uart, Want, Wiring};
-use super::network::{State, find};
+use super::checks::{check_rts, settings_in_force};
+use super::machine::{Uart, Want};
 use super::port::{Claim, Port};
+use super::simulation::{Simulation, find};
 use crate::backend::{Common, Opened, Options};
 use crate::{Error, Queue, Settings};
 
 pub(crate) async fn open(path: &Path, options: Options) -> io::Result<Opened> {
-    let (network, end) = find(path)?;
+    let (shared, end) = find(path)?;
     // A dropped port may still be sending, and new settings would garble the rest.
-    while let Some(sent) = { busy_until(&network.look(), end, &options) } {
+    while let Some(sent) = { busy_until(&shared.lock(), end, &options) } {
         sleep_until(sent).await;
     }
     let common = Arc::new(Common::new(path, &options));
-    let claim = network.change(|state| {
-        state.set_clock();
-        let wiring = state.machine.wiring;
-        let wanted = options.wanted().map(|wanted| taken(wanted, wiring, options.verify));
-        let claim = state.machine.change(end, |uart, now| {
+    let claim = shared.change(|simulation| {
+        simulation.set_clock();
+        let wiring = simulation.machine.wiring;
+        let wanted =
+            options.wanted().map(|wanted| settings_in_force(wanted, wiring, options.verify));
+        let claim = simulation.machine.change(end, |uart, now| {
             let locked = admit(uart, &options)?;
             let (wanted, before) = (wanted.transpose()?, uart.driver.settings().clone());
             check_rts(uart, options.rts)?;
@@ -39,18 +41,20 @@ pub(crate) async fn open(path: &Path, options: Options) -> io::Result<Opened> {
             let restore = options.restore_on_close.then_some(before);
             Ok::<_, Error>(Claim { end, session, locked, restore })
         })?;
-        state.ports.push((common.clone(), end, claim.session));
+        simulation.ports.push((common.clone(), end, claim.session));
         Ok::<_, Error>(claim)
     })?;
-    Ok(Opened::new(Arc::new(Port::new(common, network, claim))))
+    Ok(Opened::new(Arc::new(Port::new(common, shared, claim))))
 }
 
-fn busy_until(state: &State, end: usize, options: &Options) -> Option<Instant> {
-    let uart = state.machine.uart(end);
+fn busy_until(simulation: &Simulation, end: usize, options: &Options) -> Option<Instant> {
+    let uart = simulation.machine.uart(end);
     let wanted = options.wanted().filter(|_| uart.is_closing() && uart.is_sending())?;
     let same =
         Settings { hang_up_on_close: wanted.hang_up_on_close, ..uart.driver.settings().clone() };
-    state.instant(state.machine.outlook(end, Want::Sent)).filter(|_| *wanted != same)
+    simulation
+        .instant(simulation.machine.next_wake_time(end, Want::Sent))
+        .filter(|_| *wanted != same)
 }
 
 /// Returns whether the new port is to hold a lock.
@@ -66,27 +70,4 @@ fn admit(uart: &Uart, options: &Options) -> Result<bool, Error> {
         return Err(Error::new(ErrorKind::ResourceBusy, reason));
     }
     Ok(free)
-}
-
-/// What is in force after asking for `wanted`: all but what is not modelled.
-pub(super) fn taken(wanted: &Settings, wiring: Wiring, verify: bool) -> Result<Settings, Error> {
-    let has_lines = wiring == Wiring::Cable;
-    let got = Settings {
-        canonical: false,
-        echo: false,
-        rts_cts: wanted.rts_cts && has_lines,
-        local: wanted.local || !has_lines,
-        ..wanted.clone()
-    };
-    if verify {
-        wanted.check_taken(&got, true)?;
-    }
-    Ok(got)
-}
-
-pub(super) fn check_rts(uart: &Uart, rts: Option<bool>) -> Result<(), Error> {
-    if rts.is_some() && uart.driver.rs485.enabled {
-        return Err(Error::unsupported("the RS-485 mode is using RTS; turn it off with set_rs485"));
-    }
-    Ok(())
 }

@@ -9,9 +9,9 @@ use std::time::Duration;
 
 use bytes::BufMut;
 
+use super::checks::{check_rts, settings_in_force};
 use super::machine::{NEVER, Ticks, Uart, Want, Wiring};
-use super::network::{Network, State};
-use super::open::{check_rts, taken};
+use super::simulation::{SharedSimulation, Simulation};
 use crate::backend::{
     Backend, Common, Control, Flow, Output, Release, Stop, Timer, TokioTimer, Wait, hung_up,
 };
@@ -31,7 +31,7 @@ pub(super) struct Claim {
 
 pub(super) struct Port {
     common: Arc<Common>,
-    network: Arc<Network>,
+    shared: Arc<SharedSimulation>,
     claim: Claim,
     /// One for each `Wait`. Nothing else moves the machine on.
     timers: [Mutex<TokioTimer>; 4],
@@ -42,14 +42,14 @@ pub(super) struct Port {
 }
 
 impl Port {
-    pub(super) fn new(common: Arc<Common>, network: Arc<Network>, claim: Claim) -> Self {
+    pub(super) fn new(common: Arc<Common>, shared: Arc<SharedSimulation>, claim: Claim) -> Self {
         let (timers, room, full) = Default::default();
-        Self { common, network, claim, timers, room, full }
+        Self { common, shared, claim, timers, room, full }
     }
 
     /// The UART, unless it has hung up on this port.
-    fn uart<'a>(&self, state: &'a State) -> io::Result<&'a Uart> {
-        let uart = state.machine.uart(self.claim.end);
+    fn uart<'a>(&self, simulation: &'a Simulation) -> io::Result<&'a Uart> {
+        let uart = simulation.machine.uart(self.claim.end);
         if !uart.serves(self.claim.session) {
             self.common.set_gone();
             return Err(hung_up());
@@ -58,18 +58,18 @@ impl Port {
     }
 
     fn ask<T>(&self, question: impl FnOnce(&Uart) -> T) -> io::Result<T> {
-        self.uart(&self.network.look()).map(question)
+        self.uart(&self.shared.lock()).map(question)
     }
 
     fn change<T>(&self, change: impl FnOnce(&mut Uart, Ticks) -> T) -> io::Result<T> {
-        self.network.change(|state| {
-            self.uart(state)?;
-            Ok(state.machine.change(self.claim.end, change))
+        self.shared.change(|simulation| {
+            self.uart(simulation)?;
+            Ok(simulation.machine.change(self.claim.end, change))
         })
     }
 
     fn wiring(&self) -> Wiring {
-        self.network.look().machine.wiring
+        self.shared.lock().machine.wiring
     }
 
     fn check_bus(&self) -> Result<(), Error> {
@@ -80,11 +80,11 @@ impl Port {
     }
 
     /// What is still to come before `wait` is over.
-    fn lacking(&self, state: &mut State, wait: Wait) -> Option<Want> {
+    fn still_wanted(&self, simulation: &mut Simulation, wait: Wait) -> Option<Want> {
         let Claim { end, session, .. } = self.claim;
-        let uart = self.uart(state).ok()?;
+        let uart = self.uart(simulation).ok()?;
         match wait {
-            Wait::Read => (state.machine.input_queued(end, session) == 0)
+            Wait::Read => (simulation.machine.input_queued(end, session) == 0)
                 .then(|| Want::Input(self.room.load(Relaxed))),
             Wait::Write => (self.full.load(Relaxed) && !uart.has_room()).then_some(Want::Room),
             Wait::Output => (!uart.has_sent()).then_some(Want::Sent),
@@ -100,41 +100,42 @@ impl Backend for Port {
 
     fn poll(&self, cx: &mut Context<'_>, wait: Wait) -> Poll<io::Result<()>> {
         loop {
-            let mut state = self.network.look();
-            let Some(want) = self.lacking(&mut state, wait) else {
+            let mut simulation = self.shared.lock();
+            let Some(want) = self.still_wanted(&mut simulation, wait) else {
                 return Poll::Ready(Ok(()));
             };
-            state.wake_on_change(&self.common, wait, cx.waker());
-            let time =
-                Some(state.machine.outlook(self.claim.end, want)).filter(|&time| time < NEVER);
-            let Some(instant) = time.and_then(|time| state.instant(time)) else {
+            simulation.wake_on_change(&self.common, wait, cx.waker());
+            let time = Some(simulation.machine.next_wake_time(self.claim.end, want))
+                .filter(|&time| time < NEVER);
+            let Some(instant) = time.and_then(|time| simulation.instant(time)) else {
                 return Poll::Pending;
             };
-            drop(state);
+            drop(simulation);
             ready!(lock(&self.timers[wait as usize]).poll_until(cx, instant.into_std()))?;
         }
     }
 
     fn read(&self, mut buf: &mut dyn BufMut) -> Result<Event, Stop> {
-        let mut state = self.network.look();
-        let (event, relieved) = state.machine.read(self.claim.end, self.claim.session, &mut buf);
+        let mut simulation = self.shared.lock();
+        let (event, unthrottled) =
+            simulation.machine.read(self.claim.end, self.claim.session, &mut buf);
         self.room.store(buf.remaining_mut(), Relaxed);
         let Some(event) = event else {
-            self.uart(&state)?;
+            self.uart(&simulation)?;
             return Err(Stop::Empty);
         };
-        if relieved {
-            self.network.tell(state);
+        if unthrottled {
+            self.shared.unlock_and_wake(simulation);
         }
         Ok(event)
     }
 
     fn write(&self, bufs: &[IoSlice<'_>]) -> Result<usize, Stop> {
-        let mut state = self.network.look();
-        self.uart(&state)?;
+        let mut simulation = self.shared.lock();
+        self.uart(&simulation)?;
         let (mut count, mut full) = (0, false);
         for buf in bufs {
-            let taken = state.machine.change(self.claim.end, |uart, _| uart.write(buf));
+            let taken = simulation.machine.change(self.claim.end, |uart, _| uart.write(buf));
             (count, full) = (count + taken, taken < buf.len());
             if full {
                 break;
@@ -144,7 +145,7 @@ impl Backend for Port {
         if count == 0 {
             return Err(Stop::Empty);
         }
-        self.network.tell(state);
+        self.shared.unlock_and_wake(simulation);
         Ok(count)
     }
 
@@ -153,9 +154,9 @@ impl Backend for Port {
     }
 
     fn input_queued(&self) -> io::Result<usize> {
-        let mut state = self.network.look();
-        match state.machine.input_queued(self.claim.end, self.claim.session) {
-            0 => self.uart(&state).map(|_| 0),
+        let mut simulation = self.shared.lock();
+        match simulation.machine.input_queued(self.claim.end, self.claim.session) {
+            0 => self.uart(&simulation).map(|_| 0),
             count => Ok(count),
         }
     }
@@ -166,7 +167,7 @@ impl Backend for Port {
 
     fn output(self: Arc<Self>, _except_last: usize) -> io::Result<Output> {
         let output = self.ask(|uart| if uart.has_sent() { Output::Sent } else { Output::Waiting });
-        let unsent = || self.network.look().machine.uart(self.claim.end).unsent(self.claim.session);
+        let unsent = || self.shared.lock().machine.uart(self.claim.end).unsent(self.claim.session);
         output.or_else(|gone| if unsent() == 0 { Ok(Output::Sent) } else { Err(gone) })
     }
 
@@ -175,7 +176,7 @@ impl Backend for Port {
     }
 
     fn configure(&self, settings: &Settings) -> io::Result<()> {
-        let settings = taken(settings, self.wiring(), self.common.verify)?;
+        let settings = settings_in_force(settings, self.wiring(), self.common.verify)?;
         self.change(|uart, now| uart.configure(&settings, now))
     }
 
@@ -240,9 +241,9 @@ impl Backend for Port {
 
     fn release(self: Arc<Self>, discard: bool) -> Release {
         let Claim { end, session, locked, restore } = &self.claim;
-        self.network.change(|state| {
-            state.ports.retain(|(common, ..)| !Arc::ptr_eq(common, &self.common));
-            state.machine.change(*end, |uart, now| {
+        self.shared.change(|simulation| {
+            simulation.ports.retain(|(common, ..)| !Arc::ptr_eq(common, &self.common));
+            simulation.machine.change(*end, |uart, now| {
                 if uart.serves(*session) {
                     uart.driver.locks.0 -= usize::from(*locked);
                     if discard {

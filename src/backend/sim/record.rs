@@ -4,8 +4,9 @@ use std::collections::HashMap;
 use std::fmt;
 use std::sync::Arc;
 
-use super::network::{Network, end_name};
-use super::{End, Entry, Signal};
+use super::end::End;
+use super::machine::{Entry, Signal};
+use super::simulation::{SharedSimulation, end_name};
 use crate::value::table::{Characters, DAMAGED, Mark, ROW_LENGTH, on_or_off, write_row};
 
 /// What has been on the wire since [`Cable::record`](super::Cable::record) or
@@ -37,18 +38,18 @@ use crate::value::table::{Characters, DAMAGED, Mark, ROW_LENGTH, on_or_off, writ
 /// ```
 #[must_use = "recording stops when this is dropped"]
 pub struct Record {
-    network: Arc<Network>,
+    shared: Arc<SharedSimulation>,
     start: usize,
 }
 
 impl Record {
-    pub(super) fn start(network: &Arc<Network>) -> Self {
-        Self { network: network.clone(), start: network.look().machine.log.follow() }
+    pub(super) fn start(shared: &Arc<SharedSimulation>) -> Self {
+        Self { shared: shared.clone(), start: shared.lock().machine.log.follow() }
     }
 
     /// Returns all that has begun so far, in order of time.
     pub fn entries(&self) -> Vec<Entry> {
-        self.network.look().machine.log.since(self.start).to_vec()
+        self.shared.lock().machine.log.since(self.start).to_vec()
     }
 
     /// Returns the characters that `end` has begun to send, whatever became of them.
@@ -58,17 +59,21 @@ impl Record {
     /// If `end` belongs to another cable or bus.
     #[track_caller]
     pub fn sent_by(&self, end: &End) -> Vec<u8> {
-        assert!(end.is_on(&self.network), "{end:?} is not on the cable or bus that was recorded");
-        let state = self.network.look();
-        let own =
-            state.machine.log.since(self.start).iter().filter(|entry| entry.from == end.index());
+        assert!(end.is_on(&self.shared), "{end:?} is not on the cable or bus that was recorded");
+        let simulation = self.shared.lock();
+        let own = simulation
+            .machine
+            .log
+            .since(self.start)
+            .iter()
+            .filter(|entry| entry.from == end.index());
         own.filter_map(|entry| entry.signal.byte()).collect()
     }
 }
 
 impl Drop for Record {
     fn drop(&mut self) {
-        self.network.look().machine.log.unfollow();
+        self.shared.lock().machine.log.unfollow();
     }
 }
 
@@ -118,7 +123,7 @@ fn describe(signals: &[Signal]) -> String {
 
 impl fmt::Display for Record {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let wiring = self.network.look().machine.wiring;
+        let wiring = self.shared.lock().machine.wiring;
         let entries = self.entries();
         if entries.is_empty() {
             return writeln!(f, "nothing was on the wire");

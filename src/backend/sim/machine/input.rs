@@ -7,7 +7,7 @@ use bytes::BufMut;
 use super::time::{NEVER, Ticks};
 use crate::Event;
 
-/// Twice the output queue, so that a reader who is only late for one turn loses nothing.
+/// Twice the output queue, so that a reader whose task is only scheduled late loses nothing.
 const CAPACITY: usize = 8192;
 /// Flow control stops the far end here, which leaves time for a STOP to get there.
 const HIGH_WATER: usize = CAPACITY - 1024;
@@ -26,12 +26,12 @@ pub(super) struct Input {
     /// How many of the newest items are still in the adapter, and when they are passed on.
     held: usize,
     pub(super) release_at: Ticks,
-    crowded: bool,
+    throttled: bool,
 }
 
 impl Input {
     pub(super) fn new() -> Self {
-        Self { items: VecDeque::new(), held: 0, release_at: NEVER, crowded: false }
+        Self { items: VecDeque::new(), held: 0, release_at: NEVER, throttled: false }
     }
 
     /// The number of items that can be read.
@@ -39,9 +39,9 @@ impl Input {
         self.items.len() - self.held
     }
 
-    /// Whether the far end should pause.
-    pub(super) fn is_crowded(&self) -> bool {
-        self.crowded
+    /// Whether the queue is so full that flow control should stop the far end.
+    pub(super) fn is_throttled(&self) -> bool {
+        self.throttled
     }
 
     /// Adds to the batch, which is passed on at `release_at` at the latest. Fails if full.
@@ -52,7 +52,7 @@ impl Input {
         self.items.push_back(item);
         self.held += 1;
         self.release_at = self.release_at.min(release_at);
-        self.crowded |= self.items.len() >= HIGH_WATER;
+        self.throttled |= self.items.len() >= HIGH_WATER;
         true
     }
 
@@ -92,6 +92,6 @@ impl Input {
 
     fn remove(&mut self, count: usize) {
         self.items.drain(..count);
-        self.crowded &= self.items.len() > LOW_WATER;
+        self.throttled &= self.items.len() > LOW_WATER;
     }
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::format::Symbol;
 use super::input::Item;
 use super::time::{Ticks, ticks};
-use super::uart::Uart;
+use super::uart::{Uart, count};
 use crate::{OnBreak, OnError, Queue};
 
 /// The most that an adapter in low-latency mode holds input back.
@@ -21,8 +21,8 @@ impl Uart {
         let Some(session) = &mut self.session else { return };
         if let Some(item) = item {
             let latency = match self.driver.low_latency {
-                true => self.board.latency.min(LOW_LATENCY),
-                false => self.board.latency,
+                true => self.hardware.latency.min(LOW_LATENCY),
+                false => self.hardware.latency,
             };
             if !session.input.push(item, now + ticks(latency)) {
                 count(&mut self.driver.counters.buffer_overruns);
@@ -86,8 +86,4 @@ impl Uart {
             _ => Some(Item::Byte(byte)),
         }
     }
-}
-
-pub(super) fn count(counter: &mut u32) {
-    *counter = counter.wrapping_add(1);
 }

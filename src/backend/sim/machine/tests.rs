@@ -5,9 +5,10 @@ use std::time::Duration;
 use fastrand::Rng;
 
 use super::format::{Format, Symbol};
+use super::noise::Random;
 use super::sampler::Sampler;
 use super::*;
-use crate::{Counters, Settings};
+use crate::{Counters, Event, Settings};
 
 /// A speed and framing as plain numbers. The slow side shares no code with the machine.
 #[derive(Clone, Copy, Debug)]
@@ -167,15 +168,17 @@ fn how_often_the_time_is_told_changes_nothing() {
         let settings =
             Vec::from_iter((0..ends).map(|_| texts[rng.usize(..choices)].parse().unwrap()));
         let mut machine = machine(wiring, seed, &settings);
-        machine.noise =
-            Noise { bit_error: Odds::new(0.01).unwrap(), loss: Odds::new(0.02).unwrap() };
+        machine.noise = Noise {
+            bit_error: Probability::new(0.01).unwrap(),
+            loss: Probability::new(0.02).unwrap(),
+        };
         let start = machine.log.follow();
         for _ in 0..40 {
             let bytes = Vec::from_iter((0..rng.usize(..9)).map(|_| rng.u8(..32)));
             machine.change(rng.usize(..ends), |uart, _| {
                 uart.write(&bytes);
                 uart.driver.in_break = rng.u8(..20) == 0;
-                uart.board.echo = rng.bool();
+                uart.hardware.echo = rng.bool();
                 uart.driver.rs485.enabled = wiring == Wiring::Bus && rng.bool();
                 uart.driver.rs485.delay_before_send = Duration::from_millis(rng.u64(..3));
             });
@@ -200,9 +203,9 @@ fn a_long_stream_does_not_drift() {
     let mut left = 7001 * 6;
     while left > 0 {
         left -= machine.change(0, |uart, _| uart.write(&vec![0x55; left.min(4096)]));
-        machine.advance(machine.outlook(0, Want::Room));
+        machine.advance(machine.next_wake_time(0, Want::Room));
     }
-    let end = machine.outlook(0, Want::Sent);
+    let end = machine.next_wake_time(0, Want::Sent);
     assert_eq!(duration(end), Duration::from_secs(60));
     machine.advance(end - 1);
     assert!(!machine.uart(0).has_sent());
@@ -211,7 +214,7 @@ fn a_long_stream_does_not_drift() {
 }
 
 #[test]
-fn the_dice_are_splitmix64() {
-    let mut dice = Dice::new(0);
-    assert_eq!([dice.roll(), dice.roll()], [0xe220_a839_7b1d_cdaf, 0x6e78_9e6a_a1b9_65f4]);
+fn the_generator_is_splitmix64() {
+    let mut random = Random::new(0);
+    assert_eq!([random.next(), random.next()], [0xe220_a839_7b1d_cdaf, 0x6e78_9e6a_a1b9_65f4]);
 }

@@ -1,100 +1,11 @@
-//! The output queue, what holds it back, and what noise does to it.
+//! How a written character gets onto the wire, and what noise does to it.
 
-use std::collections::VecDeque;
-
-use super::format::Format;
 use super::log::Signal;
-use super::noise::{Dice, Noise};
-use super::receive::count;
-use super::shifter::Shifter;
-use super::time::{NEVER, Ticks, ticks};
-use super::uart::{PATIENCE, Uart};
+use super::noise::Noise;
+use super::time::{Ticks, ticks};
+use super::transmitter::{CAPACITY, DriverEnable, LOW_WATER, Transmitter};
+use super::uart::{CLOSE_STALL_LIMIT, Uart, count};
 use crate::XonXoff;
-
-/// The size of the output queue, as in Linux's UART drivers.
-const CAPACITY: usize = 4096;
-/// A writer who found the queue full is woken when it is down to this.
-pub(super) const LOW_WATER: usize = CAPACITY / 2;
-/// How many START and STOP characters can wait. Only the last one decides anything.
-const FIRST: usize = 16;
-
-/// Where a transmitter is in taking the line and giving it back. Only the RS-485 mode has delays.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Key {
-    Off,
-    Leading(Ticks),
-    On,
-    Trailing(Ticks),
-}
-
-#[derive(Debug)]
-pub(super) struct Transmitter {
-    pub(super) format: Format,
-    pub(super) shifter: Shifter,
-    pub(super) queue: VecDeque<u8>,
-    /// START and STOP, which pass the queue and flow control.
-    first: VecDeque<u8>,
-    /// Held by our own side.
-    pub(super) suspended: bool,
-    /// Held by the far end's STOP.
-    pub(super) paused: bool,
-    /// We have sent STOP because our input is crowded.
-    told_to_stop: bool,
-    /// How many characters went before the latest without a gap.
-    pub(super) burst: usize,
-    key: Key,
-    dice: Dice,
-}
-
-impl Transmitter {
-    pub(super) fn new(format: Format, seed: u64) -> Self {
-        Self {
-            format,
-            shifter: Shifter::IDLE,
-            queue: VecDeque::new(),
-            first: VecDeque::new(),
-            suspended: false,
-            paused: false,
-            told_to_stop: false,
-            burst: 0,
-            key: Key::Off,
-            dice: Dice::new(seed),
-        }
-    }
-
-    /// Forgets all but the character that is on its way.
-    pub(super) fn reset(&mut self) {
-        self.queue.clear();
-        self.first.clear();
-        (self.suspended, self.paused, self.told_to_stop) = (false, false, false);
-    }
-
-    pub(super) fn cut_off(&mut self) {
-        (self.shifter, self.key) = (Shifter::IDLE, Key::Off);
-    }
-
-    pub(super) fn send_first(&mut self, byte: u8) {
-        if self.first.len() == FIRST {
-            self.first.pop_front();
-        }
-        self.first.push_back(byte);
-    }
-
-    pub(super) fn unsent(&self) -> usize {
-        usize::from(self.shifter.is_busy()) + self.queue.len() + self.first.len()
-    }
-
-    pub(super) fn is_keyed(&self) -> bool {
-        self.key != Key::Off
-    }
-
-    pub(super) fn alarm(&self) -> Ticks {
-        match self.key {
-            Key::Leading(until) | Key::Trailing(until) => until,
-            Key::Off | Key::On => NEVER,
-        }
-    }
-}
 
 impl Uart {
     /// Queues as much of `bytes` as fits, and returns how much that was.
@@ -133,55 +44,60 @@ impl Uart {
 
     /// Starts the next character if it can go now, and returns it for the log.
     pub(super) fn transmit(&mut self, now: Ticks, noise: &Noise) -> Option<Signal> {
-        self.regulate();
+        self.send_flow_control();
         if self.transmitter.shifter.is_busy() {
             return None;
         }
         let (transmitter, driver) = (&mut self.transmitter, &mut self.driver);
         let [cts, ..] = driver.inputs;
         let held = transmitter.suspended || transmitter.paused || driver.settings().rts_cts && !cts;
-        let waiting = !transmitter.first.is_empty() || !held && !transmitter.queue.is_empty();
-        let ready = waiting && !self.board.stalled;
+        let waiting = !transmitter.urgent.is_empty() || !held && !transmitter.queue.is_empty();
+        let ready = waiting && !self.hardware.stalled;
         let after = |delay| if driver.rs485.enabled { now + ticks(delay) } else { now };
-        transmitter.key = match (transmitter.key, ready) {
-            (Key::Off, true) => Key::Leading(after(driver.rs485.delay_before_send)),
-            (Key::Trailing(_), true) => Key::On,
-            (Key::Leading(_) | Key::On, false) => {
-                Key::Trailing(after(driver.rs485.delay_after_send))
+        transmitter.driver_enable = match (transmitter.driver_enable, ready) {
+            (DriverEnable::Off, true) => {
+                DriverEnable::Leading(after(driver.rs485.delay_before_send))
             }
-            (key, _) => key,
+            (DriverEnable::Trailing(_), true) => DriverEnable::On,
+            (DriverEnable::Leading(_) | DriverEnable::On, false) => {
+                DriverEnable::Trailing(after(driver.rs485.delay_after_send))
+            }
+            (driver_enable, _) => driver_enable,
         };
         if transmitter.alarm() <= now {
-            transmitter.key = if ready { Key::On } else { Key::Off };
+            transmitter.driver_enable = if ready { DriverEnable::On } else { DriverEnable::Off };
         }
-        if transmitter.key != Key::On {
+        if transmitter.driver_enable != DriverEnable::On {
             return None;
         }
 
-        let byte = transmitter.first.pop_front().or_else(|| transmitter.queue.pop_front())?;
+        let byte = transmitter.urgent.pop_front().or_else(|| transmitter.queue.pop_front())?;
         count(&mut driver.counters.sent);
-        let Transmitter { format, shifter, dice, burst, .. } = transmitter;
+        let Transmitter { format, shifter, random, burst, .. } = transmitter;
         let byte = format.carried(byte);
-        let (levels, signal) = match dice.hits(noise.loss) {
+        let (levels, signal) = match random.hits(noise.loss) {
             true => (u16::MAX, Signal::Lost(byte)),
-            false => match dice.flips(format.bits, noise.bit_error) {
+            false => match random.flips(format.bits, noise.bit_error) {
                 0 => (format.encode(byte), Signal::Byte(byte)),
                 flips => (format.encode(byte) ^ flips, Signal::Damaged(byte)),
             },
         };
         *burst = if shifter.end == now { burst.saturating_add(1) } else { 0 };
         shifter.load(now, levels, format);
-        self.closing.iter_mut().for_each(|closing| closing.give_up_at = shifter.end + PATIENCE);
+        self.closing
+            .iter_mut()
+            .for_each(|closing| closing.give_up_at = shifter.end + CLOSE_STALL_LIMIT);
         Some(signal)
     }
 
-    /// Sends STOP when the input gets crowded, and START when it no longer is.
-    fn regulate(&mut self) {
+    /// Sends STOP when the input queue is nearly full, and START when it has room again.
+    fn send_flow_control(&mut self) {
         let settings = self.driver.settings();
-        let stop = matches!(settings.xon_xoff, XonXoff::Input | XonXoff::Both) && self.is_crowded();
+        let stop =
+            matches!(settings.xon_xoff, XonXoff::Input | XonXoff::Both) && self.is_throttled();
         if stop != self.transmitter.told_to_stop {
             self.transmitter.told_to_stop = stop;
-            self.transmitter.send_first(if stop {
+            self.transmitter.send_urgent(if stop {
                 settings.stop_char
             } else {
                 settings.start_char

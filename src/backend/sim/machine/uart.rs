@@ -6,15 +6,15 @@ use super::format::Format;
 use super::input::Input;
 use super::sampler::Sampler;
 use super::time::{NEVER, Ticks, ticks};
-use super::transmit::Transmitter;
+use super::transmitter::Transmitter;
 use crate::{Action, Counters, ModemLines, Queue, Rs485, Settings, XonXoff};
 
 /// How long the output of a closed port waits on a line that does not move, as on Linux.
-pub(super) const PATIENCE: Ticks = ticks(Duration::from_secs(30));
+pub(super) const CLOSE_STALL_LIMIT: Ticks = ticks(Duration::from_secs(30));
 
-/// What the test decides. It lasts through an unplug.
+/// What the test sets through `End` and `Tap`. Unlike `Driver`, it lasts through an unplug.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Board {
+pub(crate) struct Hardware {
     pub(crate) stalled: bool,
     pub(crate) ringing: bool,
     pub(crate) latency: Duration,
@@ -30,7 +30,7 @@ pub(super) struct Session {
     id: u64,
     ports: usize,
     pub(super) input: Input,
-    /// How many characters the hang-up cost.
+    /// How many characters were still to be sent at the hang-up.
     unsent: usize,
 }
 
@@ -60,7 +60,7 @@ pub(crate) struct Driver {
 
 #[derive(Debug)]
 pub(crate) struct Uart {
-    pub(crate) board: Board,
+    pub(crate) hardware: Hardware,
     pub(crate) driver: Driver,
     pub(super) plugged: bool,
     pub(super) transmitter: Transmitter,
@@ -109,7 +109,7 @@ impl Uart {
         let driver = Driver::new();
         let format = Format::new(driver.settings.baud_rate, &driver.settings);
         Self {
-            board: Board::default(),
+            hardware: Hardware::default(),
             driver,
             plugged: true,
             transmitter: Transmitter::new(format, seed),
@@ -155,7 +155,7 @@ impl Uart {
         self.ended.retain(|session| session.ports > 0);
         if self.session.take_if(|session| session.ports == 0).is_some() {
             (self.driver.in_break, self.transmitter.suspended) = (false, false);
-            self.closing = Some(Closing { give_up_at: now + PATIENCE, restore });
+            self.closing = Some(Closing { give_up_at: now + CLOSE_STALL_LIMIT, restore });
         }
     }
 
@@ -215,8 +215,8 @@ impl Uart {
         match action {
             Action::SuspendOutput => transmitter.suspended = true,
             Action::ResumeOutput => (transmitter.suspended, transmitter.paused) = (false, false),
-            Action::SendStop => transmitter.send_first(settings.stop_char),
-            Action::SendStart => transmitter.send_first(settings.start_char),
+            Action::SendStop => transmitter.send_urgent(settings.stop_char),
+            Action::SendStart => transmitter.send_urgent(settings.start_char),
         }
     }
 
@@ -235,18 +235,20 @@ impl Uart {
     pub(super) fn rts(&self) -> bool {
         let Driver { rs485, settings, rts, .. } = &self.driver;
         match rs485.enabled {
-            true => (self.transmitter.is_keyed() || self.driver.in_break) == rs485.rts_on_send,
-            false => *rts && !(settings.rts_cts && self.is_crowded()),
+            true => {
+                (self.transmitter.is_driver_enabled() || self.driver.in_break) == rs485.rts_on_send
+            }
+            false => *rts && !(settings.rts_cts && self.is_throttled()),
         }
     }
 
-    pub(super) fn is_crowded(&self) -> bool {
-        self.session.as_ref().is_some_and(|session| session.input.is_crowded())
+    pub(super) fn is_throttled(&self) -> bool {
+        self.session.as_ref().is_some_and(|session| session.input.is_throttled())
     }
 
     /// Takes note of the far end's lines, and returns whether that was a hang-up.
     pub(super) fn sense(&mut self, far_dtr: bool, far_rts: bool) -> bool {
-        let inputs = [far_rts, far_dtr, far_dtr, self.board.ringing];
+        let inputs = [far_rts, far_dtr, far_dtr, self.hardware.ringing];
         if inputs == self.driver.inputs {
             return false;
         }
@@ -294,4 +296,8 @@ impl Uart {
         let closing = self.closing.as_ref().map_or(NEVER, |closing| closing.give_up_at);
         batch.min(closing).min(self.transmitter.alarm())
     }
+}
+
+pub(super) fn count(counter: &mut u32) {
+    *counter = counter.wrapping_add(1);
 }

@@ -10,7 +10,7 @@ use std::task::Waker;
 use tokio::runtime::Handle;
 use tokio::time::Instant;
 
-use super::machine::{Machine, Noise, Odds, Ticks, Wiring, duration, ticks};
+use super::machine::{Machine, Noise, Probability, Ticks, Wiring, duration, ticks};
 use crate::Error;
 use crate::backend::{Common, Wait};
 use crate::rt::lock;
@@ -18,13 +18,13 @@ use crate::rt::lock;
 const SCHEME: &str = "sim://";
 
 /// The ends of all cables and buses that have not been dropped.
-static ENDS: Mutex<BTreeMap<PathBuf, (Arc<Network>, usize)>> = Mutex::new(BTreeMap::new());
+static ENDS: Mutex<BTreeMap<PathBuf, (Arc<SharedSimulation>, usize)>> = Mutex::new(BTreeMap::new());
 
 pub(crate) fn is_simulated(path: &Path) -> bool {
     path.as_os_str().as_encoded_bytes().starts_with(SCHEME.as_bytes())
 }
 
-pub(super) fn find(path: &Path) -> Result<(Arc<Network>, usize), Error> {
+pub(super) fn find(path: &Path) -> Result<(Arc<SharedSimulation>, usize), Error> {
     lock(&ENDS).get(path).cloned().ok_or_else(|| {
         let reason = "its simulated cable or bus has been dropped, or was not made in this \
                       process; keep the Cable or Bus for as long as the path is used";
@@ -39,9 +39,9 @@ pub(super) fn end_name(wiring: Wiring, end: usize) -> String {
     }
 }
 
-pub(super) struct Network(Mutex<State>);
+pub(super) struct SharedSimulation(Mutex<Simulation>);
 
-pub(super) struct State {
+pub(super) struct Simulation {
     pub(super) machine: Machine,
     /// The open ports, with their ends and sessions.
     pub(super) ports: Vec<(Arc<Common>, usize, u64)>,
@@ -57,32 +57,32 @@ struct Clock {
     runtime: Option<Handle>,
 }
 
-impl Network {
+impl SharedSimulation {
     /// Brings the machine up to the present.
-    pub(super) fn look(&self) -> MutexGuard<'_, State> {
-        let mut state = lock(&self.0);
-        if let Some(now) = state.clock.as_ref().map(Clock::now) {
-            state.machine.advance(now);
+    pub(super) fn lock(&self) -> MutexGuard<'_, Simulation> {
+        let mut simulation = lock(&self.0);
+        if let Some(now) = simulation.clock.as_ref().map(Clock::now) {
+            simulation.machine.advance(now);
         }
-        state
+        simulation
     }
 
     /// Makes a change, and has all who wait look again, since their timers may now be wrong.
-    pub(super) fn change<T>(&self, change: impl FnOnce(&mut State) -> T) -> T {
-        let mut state = self.look();
-        let result = change(&mut state);
-        self.tell(state);
+    pub(super) fn change<T>(&self, change: impl FnOnce(&mut Simulation) -> T) -> T {
+        let mut simulation = self.lock();
+        let result = change(&mut simulation);
+        self.unlock_and_wake(simulation);
         result
     }
 
-    pub(super) fn tell(&self, state: MutexGuard<'_, State>) {
-        for (common, end, session) in &state.ports {
-            if !state.machine.uart(*end).serves(*session) {
+    pub(super) fn unlock_and_wake(&self, simulation: MutexGuard<'_, Simulation>) {
+        for (common, end, session) in &simulation.ports {
+            if !simulation.machine.uart(*end).serves(*session) {
                 common.set_gone();
             }
         }
-        let waiting = state.wakers.len();
-        drop(state);
+        let waiting = simulation.wakers.len();
+        drop(simulation);
         // Not under the lock: a wake-up may drop a task, and with it a port.
         for _ in 0..waiting {
             let next = lock(&self.0).wakers.pop_front();
@@ -91,7 +91,7 @@ impl Network {
     }
 }
 
-impl State {
+impl Simulation {
     /// Follows the clock of the present runtime from now on.
     pub(super) fn set_clock(&mut self) {
         let instant = Instant::now();
@@ -132,7 +132,7 @@ impl Clock {
 
 /// What a cable and a bus have in common. Dropping it unplugs every end for good.
 pub(super) struct Owner {
-    pub(super) network: Arc<Network>,
+    pub(super) shared: Arc<SharedSimulation>,
     pub(super) seed: u64,
     number: u64,
 }
@@ -141,17 +141,18 @@ impl Owner {
     pub(super) fn new(wiring: Wiring, seed: u64) -> Self {
         static MADE: AtomicU64 = AtomicU64::new(0);
         let machine = Machine::new(wiring, seed);
-        let state = State { machine, ports: Vec::new(), wakers: VecDeque::new(), clock: None };
-        let network = Arc::new(Network(Mutex::new(state)));
-        Self { network, seed, number: MADE.fetch_add(1, Ordering::Relaxed) }
+        let simulation =
+            Simulation { machine, ports: Vec::new(), wakers: VecDeque::new(), clock: None };
+        let shared = Arc::new(SharedSimulation(Mutex::new(simulation)));
+        Self { shared, seed, number: MADE.fetch_add(1, Ordering::Relaxed) }
     }
 
     /// Adds an end, and returns its index and its path.
     pub(super) fn add(&self) -> (usize, PathBuf) {
         let (end, wiring) =
-            self.network.change(|state| (state.machine.add(), state.machine.wiring));
+            self.shared.change(|simulation| (simulation.machine.add(), simulation.machine.wiring));
         let path = self.path(wiring, end);
-        lock(&ENDS).insert(path.clone(), (self.network.clone(), end));
+        lock(&ENDS).insert(path.clone(), (self.shared.clone(), end));
         (end, path)
     }
 
@@ -161,17 +162,22 @@ impl Owner {
     }
 
     #[track_caller]
-    pub(super) fn set_rate(&self, what: &str, rate: f64, field: fn(&mut Noise) -> &mut Odds) {
-        let Some(odds) = Odds::new(rate) else {
+    pub(super) fn set_rate(
+        &self,
+        what: &str,
+        rate: f64,
+        field: fn(&mut Noise) -> &mut Probability,
+    ) {
+        let Some(probability) = Probability::new(rate) else {
             panic!("a {what} is a probability from 0 to 1, but {rate} was given");
         };
-        *field(&mut self.network.look().machine.noise) = odds;
+        *field(&mut self.shared.lock().machine.noise) = probability;
     }
 }
 
 impl Drop for Owner {
     fn drop(&mut self) {
-        self.network.change(|State { machine, .. }| {
+        self.shared.change(|Simulation { machine, .. }| {
             for end in 0..machine.ends() {
                 lock(&ENDS).remove(&self.path(machine.wiring, end));
                 machine.change(end, |uart, now| uart.set_plugged(false, now));
