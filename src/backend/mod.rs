@@ -20,7 +20,9 @@ mod windows;
 use std::io;
 use std::path::Path;
 
-pub(crate) use self::clock::{Timer, TokioTimer};
+pub(crate) use self::clock::Timer;
+#[cfg(all(unix, not(any(target_os = "linux", target_os = "android"))))]
+pub(crate) use self::clock::TokioTimer;
 pub(crate) use self::common::{Common, hung_up};
 pub(crate) use self::contract::{Backend, Control, Flow, Output, Release, Stop, Wait, lacks};
 pub(crate) use self::line_time::LineTime;

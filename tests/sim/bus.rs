@@ -190,3 +190,14 @@ async fn a_collision_is_reported_and_the_next_exchange_works() {
         assert_eq!(take(&client, 6).await, b"answer", "seed {seed}{record:?}");
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn without_verify_the_rs485_mode_takes_what_it_can() {
+    let bus = Bus::new();
+    let port = options("9600").verify(false).open(bus.tap().path()).await.unwrap();
+    let mut mode = port.rs485().await.unwrap();
+    (mode.enabled, mode.terminate_bus, mode.delay_after_send) = (true, true, ms(500));
+    port.set_rs485(&mode).await.unwrap();
+    let got = port.rs485().await.unwrap();
+    assert_eq!((got.enabled, got.terminate_bus, got.delay_after_send), (true, false, ms(100)));
+}

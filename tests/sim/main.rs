@@ -11,6 +11,7 @@ mod lines;
 mod modbus;
 mod paths;
 mod record;
+mod runtimes;
 mod script;
 mod time;
 

@@ -5,8 +5,8 @@ use std::ops::Deref;
 
 use super::end::End;
 use super::machine::Wiring;
+use super::owner::Owner;
 use super::record::Record;
-use super::simulation::Owner;
 
 /// A simulated two-wire RS-485 bus, with any number of taps.
 ///

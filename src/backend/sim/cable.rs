@@ -4,8 +4,8 @@ use std::fmt;
 
 use super::end::End;
 use super::machine::Wiring;
+use super::owner::Owner;
 use super::record::Record;
-use super::simulation::Owner;
 
 /// A simulated null-modem cable, with an adapter at each end.
 ///

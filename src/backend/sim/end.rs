@@ -6,7 +6,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::machine::{Hardware, Ticks, Uart};
-use super::simulation::{Owner, SharedSimulation};
+use super::owner::Owner;
+use super::simulation::SharedSimulation;
 use crate::Settings;
 
 /// One end of a [`Cable`](super::Cable): a serial adapter, and a path that opens it.

@@ -3,9 +3,11 @@
 mod bus;
 mod cable;
 mod checks;
+mod clock;
 mod end;
 mod machine;
 mod open;
+mod owner;
 mod port;
 mod record;
 mod simulation;
@@ -15,5 +17,5 @@ pub use self::cable::Cable;
 pub use self::end::End;
 pub use self::machine::{Entry, Signal};
 pub(super) use self::open::open;
+pub(super) use self::owner::is_simulated;
 pub use self::record::Record;
-pub(super) use self::simulation::is_simulated;

@@ -8,25 +8,26 @@ use tokio::time::{Instant, sleep_until};
 
 use super::checks::{check_rts, settings_in_force};
 use super::machine::{Uart, Want};
+use super::owner::find;
 use super::port::{Claim, Port};
-use super::simulation::{Simulation, find};
+use super::simulation::{OpenPort, Simulation};
+use crate::backend::parts::WaitSlots;
 use crate::backend::{Common, Opened, Options};
 use crate::{Error, Queue, Settings};
 
 pub(crate) async fn open(path: &Path, options: Options) -> io::Result<Opened> {
     let (shared, end) = find(path)?;
+    let is_blocking = options.seldom_awaited;
     // A dropped port may still be sending, and new settings would garble the rest.
-    while let Some(sent) = { busy_until(&shared.lock(), end, &options) } {
+    while let Some(sent) = { busy_until(&*shared.lock_for_port(is_blocking)?, end, &options) } {
         sleep_until(sent).await;
     }
     let common = Arc::new(Common::new(path, &options));
     let claim = shared.change(|simulation| {
-        simulation.set_clock();
         let wiring = simulation.machine.wiring;
-        let wanted =
-            options.wanted().map(|wanted| settings_in_force(wanted, wiring, options.verify));
         let claim = simulation.machine.change(end, |uart, now| {
             let locked = admit(uart, &options)?;
+            let wanted = options.wanted().map(|it| settings_in_force(it, wiring, options.verify));
             let (wanted, before) = (wanted.transpose()?, uart.driver.settings().clone());
             check_rts(uart, options.rts)?;
             let session = uart.open();
@@ -39,10 +40,11 @@ pub(crate) async fn open(path: &Path, options: Options) -> io::Result<Opened> {
                 uart.discard(Queue::Input);
             }
             let restore = options.restore_on_close.then_some(before);
-            Ok::<_, Error>(Claim { end, session, locked, restore })
+            io::Result::Ok(Claim { end, session, locked, restore, is_blocking })
         })?;
-        simulation.ports.push((common.clone(), end, claim.session));
-        Ok::<_, Error>(claim)
+        let (common, session, wakers) = (common.clone(), claim.session, WaitSlots::default());
+        simulation.ports.push(OpenPort { common, end, session, is_blocking, wakers });
+        io::Result::Ok(claim)
     })?;
     Ok(Opened::new(Arc::new(Port::new(common, shared, claim))))
 }

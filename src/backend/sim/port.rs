@@ -3,23 +3,23 @@
 use std::io::{self, IoSlice};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use bytes::BufMut;
 
-use super::checks::{check_rts, settings_in_force};
-use super::machine::{NEVER, Ticks, Uart, Want, Wiring};
+use super::checks::{check_rts, rs485_in_force, settings_in_force};
+use super::clock::Timer;
+use super::machine::{NEVER, Ticks, Uart, Want, Wiring, ticks};
 use super::simulation::{SharedSimulation, Simulation};
-use crate::backend::{
-    Backend, Common, Control, Flow, Output, Release, Stop, Timer, TokioTimer, Wait, hung_up,
-};
+use crate::backend::{Backend, Common, Control, Flow, Output, Release, Stop, Wait, hung_up};
 use crate::rt::{Reply, lock};
 use crate::{Action, Counters, Error, Event, ModemLines, Queue, Rs485, Settings};
 
-/// Linux's limit on the delays of the RS-485 mode, in milliseconds.
-const LONGEST_DELAY: u32 = 100;
+/// The longest time between two looks of a drain that does not wait for all of the output. Nothing
+/// wakes such a drain when a stall ends or the queue is discarded.
+const PARTIAL_DRAIN_INTERVAL: Duration = Duration::from_millis(20);
 
 /// What a port holds of a UART.
 pub(super) struct Claim {
@@ -27,6 +27,7 @@ pub(super) struct Claim {
     pub(super) session: u64,
     pub(super) locked: bool,
     pub(super) restore: Option<Settings>,
+    pub(super) is_blocking: bool,
 }
 
 pub(super) struct Port {
@@ -34,7 +35,7 @@ pub(super) struct Port {
     shared: Arc<SharedSimulation>,
     claim: Claim,
     /// One for each `Wait`. Nothing else moves the machine on.
-    timers: [Mutex<TokioTimer>; 4],
+    timers: [Mutex<Timer>; Wait::ALL.len()],
     /// The room that the last read had left.
     room: AtomicUsize,
     /// The last write found the queue full.
@@ -45,6 +46,10 @@ impl Port {
     pub(super) fn new(common: Arc<Common>, shared: Arc<SharedSimulation>, claim: Claim) -> Self {
         let (timers, room, full) = Default::default();
         Self { common, shared, claim, timers, room, full }
+    }
+
+    fn lock(&self) -> io::Result<MutexGuard<'_, Simulation>> {
+        Ok(self.shared.lock_for_port(self.claim.is_blocking)?)
     }
 
     /// The UART, unless it has hung up on this port.
@@ -58,14 +63,15 @@ impl Port {
     }
 
     fn ask<T>(&self, question: impl FnOnce(&Uart) -> T) -> io::Result<T> {
-        self.uart(&self.shared.lock()).map(question)
+        self.uart(&*self.lock()?).map(question)
     }
 
     fn change<T>(&self, change: impl FnOnce(&mut Uart, Ticks) -> T) -> io::Result<T> {
-        self.shared.change(|simulation| {
-            self.uart(simulation)?;
-            Ok(simulation.machine.change(self.claim.end, change))
-        })
+        let mut simulation = self.lock()?;
+        self.uart(&simulation)?;
+        let result = simulation.machine.change(self.claim.end, change);
+        self.shared.unlock_and_wake(simulation);
+        Ok(result)
     }
 
     fn wiring(&self) -> Wiring {
@@ -100,25 +106,27 @@ impl Backend for Port {
 
     fn poll(&self, cx: &mut Context<'_>, wait: Wait) -> Poll<io::Result<()>> {
         loop {
-            let mut simulation = self.shared.lock();
+            let mut simulation = self.lock()?;
             let Some(want) = self.still_wanted(&mut simulation, wait) else {
                 return Poll::Ready(Ok(()));
             };
-            simulation.wake_on_change(&self.common, wait, cx.waker());
+            let mut ports = simulation.ports.iter_mut();
+            if let Some(port) = ports.find(|port| Arc::ptr_eq(&port.common, &self.common)) {
+                port.wakers.slot(wait).register(cx.waker());
+            }
             let time = Some(simulation.machine.next_wake_time(self.claim.end, want))
                 .filter(|&time| time < NEVER);
             let Some(instant) = time.and_then(|time| simulation.instant(time)) else {
                 return Poll::Pending;
             };
             drop(simulation);
-            ready!(lock(&self.timers[wait as usize]).poll_until(cx, instant.into_std()))?;
+            ready!(lock(&self.timers[wait as usize]).poll_until(cx, instant))?;
         }
     }
 
-    fn read(&self, mut buf: &mut dyn BufMut) -> Result<Event, Stop> {
-        let mut simulation = self.shared.lock();
-        let (event, unthrottled) =
-            simulation.machine.read(self.claim.end, self.claim.session, &mut buf);
+    fn read(&self, buf: &mut dyn BufMut) -> Result<Event, Stop> {
+        let mut simulation = self.lock()?;
+        let (event, unthrottled) = simulation.machine.read(self.claim.end, self.claim.session, buf);
         self.room.store(buf.remaining_mut(), Relaxed);
         let Some(event) = event else {
             self.uart(&simulation)?;
@@ -131,7 +139,7 @@ impl Backend for Port {
     }
 
     fn write(&self, bufs: &[IoSlice<'_>]) -> Result<usize, Stop> {
-        let mut simulation = self.shared.lock();
+        let mut simulation = self.lock()?;
         self.uart(&simulation)?;
         let (mut count, mut full) = (0, false);
         for buf in bufs {
@@ -154,7 +162,7 @@ impl Backend for Port {
     }
 
     fn input_queued(&self) -> io::Result<usize> {
-        let mut simulation = self.shared.lock();
+        let mut simulation = self.lock()?;
         match simulation.machine.input_queued(self.claim.end, self.claim.session) {
             0 => self.uart(&simulation).map(|_| 0),
             count => Ok(count),
@@ -165,10 +173,20 @@ impl Backend for Port {
         self.ask(Uart::output_queued)
     }
 
-    fn output(self: Arc<Self>, _except_last: usize) -> io::Result<Output> {
-        let output = self.ask(|uart| if uart.has_sent() { Output::Sent } else { Output::Waiting });
-        let unsent = || self.shared.lock().machine.uart(self.claim.end).unsent(self.claim.session);
-        output.or_else(|gone| if unsent() == 0 { Ok(Output::Sent) } else { Err(gone) })
+    fn output(self: Arc<Self>, except_last: usize) -> io::Result<Output> {
+        let (Claim { end, session, .. }, simulation) = (&self.claim, self.lock()?);
+        if simulation.machine.uart(*end).unsent(*session) <= except_last {
+            return Ok(Output::Sent);
+        }
+        let uart = self.uart(&simulation)?;
+        if except_last == 0 {
+            return Ok(Output::Waiting);
+        }
+        let latest = simulation.machine.now() + ticks(PARTIAL_DRAIN_INTERVAL);
+        let time = uart.earliest_down_to(except_last).map_or(latest, |time| time.min(latest));
+        Ok(simulation
+            .instant(time)
+            .map_or(Output::Waiting, |at| Output::LookAgainAt(at.into_std())))
     }
 
     fn may_block(&self, _: Control) -> bool {
@@ -227,22 +245,14 @@ impl Backend for Port {
 
     fn set_rs485(&self, mode: &Rs485) -> io::Result<()> {
         self.check_bus()?;
-        let kept =
-            |delay| Duration::from_millis(Rs485::whole_millis(delay).min(LONGEST_DELAY).into());
-        let got = Rs485 {
-            terminate_bus: false,
-            delay_before_send: kept(mode.delay_before_send),
-            delay_after_send: kept(mode.delay_after_send),
-            ..mode.clone()
-        };
-        mode.check_taken(&got)?;
+        let got = rs485_in_force(mode, self.common.verify)?;
         self.change(|uart, _| uart.driver.rs485 = got)
     }
 
     fn release(self: Arc<Self>, discard: bool) -> Release {
-        let Claim { end, session, locked, restore } = &self.claim;
+        let Claim { end, session, locked, restore, .. } = &self.claim;
         self.shared.change(|simulation| {
-            simulation.ports.retain(|(common, ..)| !Arc::ptr_eq(common, &self.common));
+            simulation.ports.retain(|port| !Arc::ptr_eq(&port.common, &self.common));
             simulation.machine.change(*end, |uart, now| {
                 if uart.serves(*session) {
                     uart.driver.locks.0 -= usize::from(*locked);

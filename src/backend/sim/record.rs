@@ -6,7 +6,8 @@ use std::sync::Arc;
 
 use super::end::End;
 use super::machine::{Entry, Signal};
-use super::simulation::{SharedSimulation, end_name};
+use super::owner::end_name;
+use super::simulation::SharedSimulation;
 use crate::value::table::{Characters, DAMAGED, Mark, ROW_LENGTH, on_or_off, write_row};
 
 /// What has been on the wire since [`Cable::record`](super::Cable::record) or

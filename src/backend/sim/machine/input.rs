@@ -1,42 +1,32 @@
-//! The queue of what has been received.
-
-use std::collections::VecDeque;
+//! What has been received: the adapter's batch, and the queue that a port reads.
 
 use bytes::BufMut;
 
 use super::time::{NEVER, Ticks};
 use crate::Event;
+use crate::backend::parts::InputQueue;
 
 /// Twice the output queue, so that a reader whose task is only scheduled late loses nothing.
-const CAPACITY: usize = 8192;
-/// Flow control stops the far end here, which leaves time for a STOP to get there.
-const HIGH_WATER: usize = CAPACITY - 1024;
-const LOW_WATER: usize = CAPACITY / 2;
-
-#[derive(Clone, Copy, Debug)]
-pub(super) enum Item {
-    Byte(u8),
-    Damaged(u8),
-    Break,
-}
+pub(super) const DEFAULT_CAPACITY: usize = 8192;
 
 #[derive(Debug)]
 pub(super) struct Input {
-    items: VecDeque<Item>,
-    /// How many of the newest items are still in the adapter, and when they are passed on.
-    held: usize,
+    readable: InputQueue,
+    /// What the adapter is still holding back, and when it passes that on.
+    batch: InputQueue,
     pub(super) release_at: Ticks,
     throttled: bool,
 }
 
 impl Input {
     pub(super) fn new() -> Self {
-        Self { items: VecDeque::new(), held: 0, release_at: NEVER, throttled: false }
+        let (readable, batch) = Default::default();
+        Self { readable, batch, release_at: NEVER, throttled: false }
     }
 
-    /// The number of items that can be read.
+    /// The number of bytes and events that can be read.
     pub(super) fn len(&self) -> usize {
-        self.items.len() - self.held
+        self.readable.len()
     }
 
     /// Whether the queue is so full that flow control should stop the far end.
@@ -44,54 +34,52 @@ impl Input {
         self.throttled
     }
 
-    /// Adds to the batch, which is passed on at `release_at` at the latest. Fails if full.
-    pub(super) fn push(&mut self, item: Item, release_at: Ticks) -> bool {
-        if self.items.len() == CAPACITY {
+    /// Lets `add` put a character into the batch, which is passed on by `release_at`. Returns
+    /// `false`, and adds nothing, if `capacity` characters are waiting already.
+    pub(super) fn push(
+        &mut self,
+        capacity: usize,
+        release_at: Ticks,
+        add: impl FnOnce(&mut InputQueue),
+    ) -> bool {
+        if self.unread() >= capacity {
             return false;
         }
-        self.items.push_back(item);
-        self.held += 1;
-        self.release_at = self.release_at.min(release_at);
-        self.throttled |= self.items.len() >= HIGH_WATER;
+        add(&mut self.batch);
+        if !self.batch.is_empty() {
+            self.release_at = self.release_at.min(release_at);
+        }
+        // The last eighth is for what the far end sends before a STOP reaches it.
+        self.throttled |= self.unread() >= capacity - capacity / 8;
         true
     }
 
     pub(super) fn release(&mut self) {
-        (self.held, self.release_at) = (0, NEVER);
+        self.readable.append(&mut self.batch);
+        self.release_at = NEVER;
     }
 
     pub(super) fn lose_batch(&mut self) {
-        self.items.truncate(self.len());
+        self.batch.clear();
         self.release();
     }
 
     /// Throws away what can be read. As with a real adapter, the batch still comes.
     pub(super) fn discard(&mut self) {
-        self.remove(self.len());
+        self.readable.clear();
     }
 
     /// Takes the next event. `out` has room.
-    pub(super) fn read(&mut self, out: &mut impl BufMut) -> Option<Event> {
-        let mut count = 0;
-        let mut fault = None;
-        for &item in self.items.range(..self.len().min(out.remaining_mut())) {
-            match item {
-                Item::Byte(byte) => out.put_u8(byte),
-                _ if count > 0 => break,
-                Item::Damaged(byte) => fault = Some(Event::Damaged(byte)),
-                Item::Break => fault = Some(Event::Break),
-            }
-            count += 1;
-            if fault.is_some() {
-                break;
-            }
-        }
-        self.remove(count);
-        fault.or((count > 0).then_some(Event::Data(count)))
+    pub(super) fn read(&mut self, out: &mut dyn BufMut) -> Option<Event> {
+        self.readable.pop(out)
     }
 
-    fn remove(&mut self, count: usize) {
-        self.items.drain(..count);
-        self.throttled &= self.items.len() > LOW_WATER;
+    /// Lets the far end go on, if half of `capacity` is free.
+    pub(super) fn unthrottle(&mut self, capacity: usize) {
+        self.throttled &= self.unread() > capacity / 2;
+    }
+
+    fn unread(&self) -> usize {
+        self.readable.len() + self.batch.len()
     }
 }

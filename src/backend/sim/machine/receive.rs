@@ -3,13 +3,22 @@
 use std::time::Duration;
 
 use super::format::Symbol;
-use super::input::Item;
+use super::input::DEFAULT_CAPACITY;
 use super::time::{Ticks, ticks};
 use super::uart::{Uart, count};
-use crate::{OnBreak, OnError, Queue};
+use crate::{Event, OnBreak, OnError, Queue};
 
 /// The most that an adapter in low-latency mode holds input back.
 const LOW_LATENCY: Duration = Duration::from_millis(1);
+
+/// What is left of a character for the input queue, which applies the error policies.
+enum Item {
+    Byte(u8),
+    Damaged(u8),
+    /// Under `errors=report`. A terminal marks it as a break, so a driver should be tested with that.
+    DamagedZero,
+    Break,
+}
 
 impl Uart {
     /// Takes the sampler's character if it is due, and passes on a batch that is.
@@ -24,7 +33,15 @@ impl Uart {
                 true => self.hardware.latency.min(LOW_LATENCY),
                 false => self.hardware.latency,
             };
-            if !session.input.push(item, now + ticks(latency)) {
+            let settings = self.driver.settings();
+            let queued =
+                session.input.push(DEFAULT_CAPACITY, now + ticks(latency), |queue| match item {
+                    Item::Byte(byte) => queue.push_bytes(&[byte]),
+                    Item::Damaged(byte) => queue.push_damaged(byte, settings.on_error),
+                    Item::DamagedZero => queue.push_event(Event::Break),
+                    Item::Break => queue.push_break(settings.on_break),
+                });
+            if !queued {
                 count(&mut self.driver.counters.buffer_overruns);
             }
         }
@@ -48,31 +65,24 @@ impl Uart {
         count(errors);
         match self.driver.settings().on_error {
             OnError::Unchecked => self.accept(byte),
-            OnError::Drop => None,
-            OnError::Zero => Some(Item::Byte(0)),
-            // A terminal marks the two alike, and a driver had better be tested against that.
-            OnError::Report if byte == 0 => Some(Item::Break),
-            OnError::Report => Some(Item::Damaged(byte)),
+            OnError::Report if byte == 0 => Some(Item::DamagedZero),
+            _ => Some(Item::Damaged(byte)),
         }
     }
 
     fn accept_break(&mut self) -> Option<Item> {
-        match self.driver.settings().on_break {
-            OnBreak::Ignore => None,
-            OnBreak::Zero => Some(Item::Byte(0)),
-            OnBreak::Report => Some(Item::Break),
-            OnBreak::Interrupt => {
-                self.session.iter_mut().for_each(|session| session.input.release());
-                self.discard(Queue::Both);
-                None
-            }
+        if self.driver.settings().on_break != OnBreak::Interrupt {
+            return Some(Item::Break);
         }
+        self.session.iter_mut().for_each(|session| session.input.release());
+        self.discard(Queue::Both);
+        None
     }
 
     fn accept(&mut self, byte: u8) -> Option<Item> {
         let settings = self.driver.settings();
         let byte = if settings.strip_high_bit { byte & 0x7f } else { byte };
-        if self.driver.obeys_stop() {
+        if settings.obeys_stop() {
             if byte == settings.start_char || byte == settings.stop_char {
                 self.transmitter.paused = byte == settings.stop_char;
                 return None;

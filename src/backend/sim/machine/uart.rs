@@ -3,14 +3,15 @@
 use std::time::Duration;
 
 use super::format::Format;
-use super::input::Input;
+use super::input::{DEFAULT_CAPACITY, Input};
 use super::sampler::Sampler;
 use super::time::{NEVER, Ticks, ticks};
 use super::transmitter::Transmitter;
-use crate::{Action, Counters, ModemLines, Queue, Rs485, Settings, XonXoff};
+use crate::backend::parts::STALL_LIMIT;
+use crate::{Action, Counters, ModemLines, Queue, Rs485, Settings};
 
 /// How long the output of a closed port waits on a line that does not move, as on Linux.
-pub(super) const CLOSE_STALL_LIMIT: Ticks = ticks(Duration::from_secs(30));
+pub(super) const CLOSE_STALL_LIMIT: Ticks = ticks(STALL_LIMIT);
 
 /// What the test sets through `End` and `Tap`. Unlike `Driver`, it lasts through an unplug.
 #[derive(Clone, Copy, Debug, Default)]
@@ -97,10 +98,6 @@ impl Driver {
 
     pub(crate) fn settings(&self) -> &Settings {
         &self.settings
-    }
-
-    pub(super) fn obeys_stop(&self) -> bool {
-        matches!(self.settings.xon_xoff, XonXoff::Output | XonXoff::Both)
     }
 }
 
@@ -191,7 +188,7 @@ impl Uart {
         let hang_up_on_close = settings.hang_up_on_close.or(driver.settings.hang_up_on_close);
         let input_baud_rate = settings.input_baud_rate.filter(|&rate| rate != settings.baud_rate);
         driver.settings = Settings { hang_up_on_close, input_baud_rate, ..settings.clone() };
-        self.transmitter.paused &= driver.obeys_stop();
+        self.transmitter.paused &= driver.settings.obeys_stop();
         if settings.baud_rate != 0 {
             self.transmitter.format = Format::new(settings.baud_rate, settings);
             let format = Format::new(input_baud_rate.unwrap_or(settings.baud_rate), settings);
@@ -204,6 +201,7 @@ impl Uart {
     pub(crate) fn discard(&mut self, queue: Queue) {
         if queue != Queue::Output {
             self.session.iter_mut().for_each(|session| session.input.discard());
+            self.unthrottle();
         }
         if queue != Queue::Input {
             self.transmitter.queue.clear();
@@ -240,6 +238,12 @@ impl Uart {
             }
             false => *rts && !(settings.rts_cts && self.is_throttled()),
         }
+    }
+
+    /// Lets the far end go on, if there is room for its output again.
+    pub(super) fn unthrottle(&mut self) {
+        let capacity = DEFAULT_CAPACITY;
+        self.session.iter_mut().for_each(|session| session.input.unthrottle(capacity));
     }
 
     pub(super) fn is_throttled(&self) -> bool {

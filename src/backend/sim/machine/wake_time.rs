@@ -29,8 +29,8 @@ impl Machine {
         let uart = self.uart(end);
         let later = match want {
             Want::Input(room) => self.next_read_time(uart, room),
-            Want::Room => uart.down_to(LOW_WATER + 1),
-            Want::Sent => uart.down_to(0),
+            Want::Room => uart.earliest_down_to(LOW_WATER + 1),
+            Want::Sent => uart.earliest_down_to(0),
             Want::HangUp => Some(NEVER),
         };
         // The far end may lower DTR by itself, when the output of a closed port has gone.
@@ -59,7 +59,7 @@ impl Machine {
 impl Uart {
     /// The earliest time at which the output can be down to `count` characters, counting one that
     /// begins at that time. `None` if the line is not moving, or a break may empty the queue.
-    fn down_to(&self, count: usize) -> Option<Ticks> {
+    pub(crate) fn earliest_down_to(&self, count: usize) -> Option<Ticks> {
         let transmitter = &self.transmitter;
         let may_be_emptied = self.driver.settings().on_break == OnBreak::Interrupt;
         let before = transmitter.queue.len().saturating_sub(count) as Ticks;

@@ -102,11 +102,12 @@ impl Machine {
         &mut self,
         end: usize,
         session: u64,
-        out: &mut impl BufMut,
+        out: &mut dyn BufMut,
     ) -> (Option<Event>, bool) {
         let uart = &mut self.nodes[end].uart;
         let was_throttled = uart.is_throttled();
         let event = uart.input(session).and_then(|input| input.read(out));
+        uart.unthrottle();
         let unthrottled = was_throttled && !uart.is_throttled();
         if unthrottled {
             self.change(end, |_, _| ());
