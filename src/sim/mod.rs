@@ -41,4 +41,4 @@ mod step;
 
 pub use self::script::Script;
 #[doc(inline)]
-pub use crate::backend::sim::{Bus, Cable, End, Entry, Record, Signal, Tap};
+pub use crate::backend::sim::{Bus, Cable, End, Entry, Fault, Record, Signal, Tap};

@@ -3,6 +3,7 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod aimed;
 mod bits;
 mod bus;
 mod faults;

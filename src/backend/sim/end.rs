@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::machine::{Hardware, Ticks, Uart};
+use super::machine::{Fault, Hardware, Ticks, Uart};
 use super::owner::Owner;
 use super::simulation::SharedSimulation;
 use crate::Settings;
@@ -62,6 +62,58 @@ impl End {
     /// wait, and writes do once the queue is full. Receiving goes on.
     pub fn set_stalled(&self, stalled: bool) {
         self.alter(|hardware| hardware.stalled = stalled);
+    }
+
+    /// Aims a fault at one character that this end is going to send. The next to begin is number 0.
+    ///
+    /// The other direction is left alone. Any number of faults can be waiting, and each happens once.
+    ///
+    /// # Examples
+    ///
+    /// Losing each byte of a message in turn:
+    ///
+    /// ```
+    /// use stopbit::SerialPort;
+    /// use stopbit::sim::{Cable, Fault};
+    ///
+    /// # #[tokio::main(flavor = "current_thread", start_paused = true)]
+    /// # async fn main() -> std::io::Result<()> {
+    /// for (n, expected) in [b"bc", b"ac", b"ab"].into_iter().enumerate() {
+    ///     let cable = Cable::new();
+    ///     let port = SerialPort::open(cable.a().path(), 9600).await?;
+    ///     let device = SerialPort::open(cable.b().path(), 9600).await?;
+    ///     cable.b().fault_at(n, Fault::Lose);
+    ///     device.write_all(b"abc").await?;
+    ///     device.drain().await?;
+    ///
+    ///     let mut received = Vec::new();
+    ///     port.read_buf(&mut received).await?;
+    ///     assert_eq!(received, expected);
+    /// }
+    /// # Ok(())
+    /// # }
+    /// ```
+    pub fn fault_at(&self, n: usize, fault: Fault) {
+        self.alter(|hardware| hardware.faults.add(n, fault));
+    }
+
+    /// Sets how many received characters can wait to be read. The default is 8192.
+    ///
+    /// What arrives beyond that is lost and counted in
+    /// [`buffer_overruns`](crate::Counters::buffer_overruns). Flow control stops the far end when
+    /// seven eighths are full, and lets it go on at half. A waiting task is woken on tokio's
+    /// millisecond ticks, so even a prompt reader needs room for a millisecond of input.
+    ///
+    /// # Panics
+    ///
+    /// If `characters` is 0.
+    #[track_caller]
+    pub fn set_input_capacity(&self, characters: usize) {
+        assert!(characters > 0, "an input queue needs room for at least one character");
+        self.change(|uart, _| {
+            uart.hardware.input_capacity = Some(characters);
+            uart.unthrottle();
+        });
     }
 
     /// Has this end pass its input on in batches, as a USB adapter does. The default is zero.

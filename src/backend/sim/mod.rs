@@ -15,7 +15,7 @@ mod simulation;
 pub use self::bus::{Bus, Tap};
 pub use self::cable::Cable;
 pub use self::end::End;
-pub use self::machine::{Entry, Signal};
+pub use self::machine::{Entry, Fault, Signal};
 pub(super) use self::open::open;
 pub(super) use self::owner::is_simulated;
 pub use self::record::Record;

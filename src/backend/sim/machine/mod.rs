@@ -3,6 +3,7 @@
 //! It is told the time, and then goes from edge to edge up to it. What happens depends only on the
 //! seed and on the times of the changes made, never on how often it is told the time.
 
+mod fault;
 mod format;
 mod input;
 mod log;
@@ -19,6 +20,7 @@ mod uart;
 mod wake_time;
 mod wires;
 
+pub use self::fault::Fault;
 pub use self::log::{Entry, Signal};
 pub(super) use self::noise::{Noise, Probability};
 pub(super) use self::time::{NEVER, Ticks, duration, ticks};

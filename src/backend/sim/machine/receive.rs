@@ -3,7 +3,6 @@
 use std::time::Duration;
 
 use super::format::Symbol;
-use super::input::DEFAULT_CAPACITY;
 use super::time::{Ticks, ticks};
 use super::uart::{Uart, count};
 use crate::{Event, OnBreak, OnError, Queue};
@@ -27,6 +26,7 @@ impl Uart {
         // A UART is off while it is not open.
         let on = self.driver.settings().receiver && (self.session.is_some() || self.is_closing());
         let item = symbol.filter(|_| on).and_then(|symbol| self.interpret(symbol));
+        let capacity = self.input_capacity();
         let Some(session) = &mut self.session else { return };
         if let Some(item) = item {
             let latency = match self.driver.low_latency {
@@ -34,13 +34,12 @@ impl Uart {
                 false => self.hardware.latency,
             };
             let settings = self.driver.settings();
-            let queued =
-                session.input.push(DEFAULT_CAPACITY, now + ticks(latency), |queue| match item {
-                    Item::Byte(byte) => queue.push_bytes(&[byte]),
-                    Item::Damaged(byte) => queue.push_damaged(byte, settings.on_error),
-                    Item::DamagedZero => queue.push_event(Event::Break),
-                    Item::Break => queue.push_break(settings.on_break),
-                });
+            let queued = session.input.push(capacity, now + ticks(latency), |queue| match item {
+                Item::Byte(byte) => queue.push_bytes(&[byte]),
+                Item::Damaged(byte) => queue.push_damaged(byte, settings.on_error),
+                Item::DamagedZero => queue.push_event(Event::Break),
+                Item::Break => queue.push_break(settings.on_break),
+            });
             if !queued {
                 count(&mut self.driver.counters.buffer_overruns);
             }

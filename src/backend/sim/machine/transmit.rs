@@ -1,11 +1,15 @@
 //! How a written character gets onto the wire, and what noise does to it.
 
+use super::fault::Fault;
 use super::log::Signal;
 use super::noise::Noise;
 use super::time::{Ticks, ticks};
 use super::transmitter::{CAPACITY, DriverEnable, LOW_WATER, Transmitter};
 use super::uart::{CLOSE_STALL_LIMIT, Uart, count};
 use crate::XonXoff;
+
+/// Its place among a frame's levels, just after the start bit.
+const LOWEST_DATA_BIT: u16 = 1 << 1;
 
 impl Uart {
     /// Queues as much of `bytes` as fits, and returns how much that was.
@@ -42,17 +46,25 @@ impl Uart {
         self.transmitter.shifter.is_busy()
     }
 
+    /// Whether a character is waiting, and nothing holds it back.
+    pub(super) fn is_ready_to_send(&self) -> bool {
+        let (transmitter, [cts, ..]) = (&self.transmitter, self.driver.inputs);
+        let held =
+            transmitter.suspended || transmitter.paused || self.driver.settings().rts_cts && !cts;
+        let waiting = !transmitter.urgent.is_empty() || !held && !transmitter.queue.is_empty();
+        waiting && !self.hardware.stalled && !self.is_sending()
+    }
+
     /// Starts the next character if it can go now, and returns it for the log.
     pub(super) fn transmit(&mut self, now: Ticks, noise: &Noise) -> Option<Signal> {
-        self.send_flow_control();
         if self.transmitter.shifter.is_busy() {
             return None;
         }
+        if self.is_ready_to_send() && self.hardware.faults.take(Fault::Stall) {
+            self.hardware.stalled = true;
+        }
+        let ready = self.is_ready_to_send();
         let (transmitter, driver) = (&mut self.transmitter, &mut self.driver);
-        let [cts, ..] = driver.inputs;
-        let held = transmitter.suspended || transmitter.paused || driver.settings().rts_cts && !cts;
-        let waiting = !transmitter.urgent.is_empty() || !held && !transmitter.queue.is_empty();
-        let ready = waiting && !self.hardware.stalled;
         let after = |delay| if driver.rs485.enabled { now + ticks(delay) } else { now };
         transmitter.driver_enable = match (transmitter.driver_enable, ready) {
             (DriverEnable::Off, true) => {
@@ -75,13 +87,19 @@ impl Uart {
         count(&mut driver.counters.sent);
         let Transmitter { format, shifter, random, burst, .. } = transmitter;
         let byte = format.carried(byte);
-        let (levels, signal) = match random.hits(noise.loss) {
-            true => (u16::MAX, Signal::Lost(byte)),
-            false => match random.flips(format.bits, noise.bit_error) {
-                0 => (format.encode(byte), Signal::Byte(byte)),
-                flips => (format.encode(byte) ^ flips, Signal::Damaged(byte)),
-            },
+        // The generator is used in the same way with or without an aimed fault.
+        let lost = random.hits(noise.loss);
+        let mut flips = if lost { 0 } else { random.flips(format.bits, noise.bit_error) };
+        let faults = &mut self.hardware.faults;
+        if faults.take(Fault::Damage) {
+            flips |= LOWEST_DATA_BIT;
+        }
+        let (levels, signal) = match flips {
+            _ if lost || faults.take(Fault::Lose) => (u16::MAX, Signal::Lost(byte)),
+            0 => (format.encode(byte), Signal::Byte(byte)),
+            _ => (format.encode(byte) ^ flips, Signal::Damaged(byte)),
         };
+        faults.advance();
         *burst = if shifter.end == now { burst.saturating_add(1) } else { 0 };
         shifter.load(now, levels, format);
         self.closing
@@ -91,7 +109,7 @@ impl Uart {
     }
 
     /// Sends STOP when the input queue is nearly full, and START when it has room again.
-    fn send_flow_control(&mut self) {
+    pub(super) fn send_flow_control(&mut self) {
         let settings = self.driver.settings();
         let stop =
             matches!(settings.xon_xoff, XonXoff::Input | XonXoff::Both) && self.is_throttled();

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::fault::Faults;
 use super::format::Format;
 use super::input::{DEFAULT_CAPACITY, Input};
 use super::sampler::Sampler;
@@ -14,8 +15,11 @@ use crate::{Action, Counters, ModemLines, Queue, Rs485, Settings};
 pub(super) const CLOSE_STALL_LIMIT: Ticks = ticks(STALL_LIMIT);
 
 /// What the test sets through `End` and `Tap`. Unlike `Driver`, it lasts through an unplug.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Debug, Default)]
 pub(crate) struct Hardware {
+    pub(crate) faults: Faults,
+    /// The most characters that can wait to be read, if not the default.
+    pub(crate) input_capacity: Option<usize>,
     pub(crate) stalled: bool,
     pub(crate) ringing: bool,
     pub(crate) latency: Duration,
@@ -240,9 +244,13 @@ impl Uart {
         }
     }
 
+    pub(super) fn input_capacity(&self) -> usize {
+        self.hardware.input_capacity.unwrap_or(DEFAULT_CAPACITY)
+    }
+
     /// Lets the far end go on, if there is room for its output again.
-    pub(super) fn unthrottle(&mut self) {
-        let capacity = DEFAULT_CAPACITY;
+    pub(crate) fn unthrottle(&mut self) {
+        let capacity = self.input_capacity();
         self.session.iter_mut().for_each(|session| session.input.unthrottle(capacity));
     }
 

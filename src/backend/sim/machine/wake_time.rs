@@ -36,7 +36,9 @@ impl Machine {
         // The far end may lower DTR by itself, when the output of a closed port has gone.
         let may_lose_carrier =
             !uart.driver.settings().local && self.nodes.iter().any(|node| node.uart.is_closing());
-        later.filter(|_| !may_lose_carrier).map_or(self.next, |later| later.max(self.next))
+        let may_be_unplugged = self.nodes.iter().any(|node| !node.uart.hardware.faults.is_empty());
+        let later = later.filter(|_| !may_lose_carrier && !may_be_unplugged);
+        later.map_or(self.next, |later| later.max(self.next))
     }
 
     fn next_read_time(&self, reader: &Uart, room: usize) -> Option<Ticks> {
@@ -49,6 +51,8 @@ impl Machine {
             heard && node.uart.transmitter.shifter.is_busy()
         });
         let talker = &talkers.next().filter(|_| talkers.next().is_none())?.uart.transmitter;
+        // Being late must not be what makes a small input queue overflow.
+        let room = room.min(reader.input_capacity() / 2);
         let chunk = (talker.burst / LATE_SHARE).min(MOST_CHARACTERS_LATE).min(room);
         let more = chunk.saturating_sub(1).min(talker.queue.len());
         (chunk > 1 && talker.format == *reader.sampler.format())

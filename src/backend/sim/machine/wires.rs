@@ -2,6 +2,7 @@
 
 use bytes::BufMut;
 
+use super::fault::Fault;
 use super::log::{Log, Signal};
 use super::noise::{Noise, Random};
 use super::time::{NEVER, Ticks};
@@ -149,9 +150,10 @@ impl Machine {
         for Node { uart, .. } in &mut self.nodes {
             uart.receive(now);
             uart.finish_closing(now);
+            uart.send_flow_control();
         }
-        // A hang-up lowers DTR, which can hang up the other end in turn.
-        while self.propagate_modem_lines() {}
+        // A hang-up or an unplug lowers DTR, which can hang up the other end in turn.
+        while self.propagate_modem_lines() || self.unplug_where_aimed() {}
 
         let mut drivers = 0;
         self.alarm = NEVER;
@@ -165,6 +167,24 @@ impl Machine {
         if self.wiring == Wiring::Bus && drivers > 1 {
             self.nodes.iter().for_each(|node| self.log.amend(node.entry, Signal::Collided));
         }
+    }
+
+    /// Carries out an unplug that is aimed at a character about to begin, if there is one.
+    fn unplug_where_aimed(&mut self) -> bool {
+        let aimed = self.nodes.iter_mut().enumerate().find_map(|(sender, Node { uart, .. })| {
+            if uart.hardware.faults.is_empty() || !uart.is_ready_to_send() {
+                return None;
+            }
+            let unplugs = [Fault::UnplugReceiver, Fault::UnplugSender];
+            Some((sender, unplugs.into_iter().find(|&fault| uart.hardware.faults.take(fault))?))
+        });
+        let Some((sender, fault)) = aimed else { return false };
+        for (end, node) in self.nodes.iter_mut().enumerate() {
+            if (end == sender) == (fault == Fault::UnplugSender) {
+                node.uart.set_plugged(false, self.now);
+            }
+        }
+        true
     }
 
     /// Returns whether an end has hung up.
