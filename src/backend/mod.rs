@@ -21,7 +21,7 @@ use std::io;
 use std::path::Path;
 
 pub(crate) use self::clock::Timer;
-#[cfg(all(unix, not(any(target_os = "linux", target_os = "android"))))]
+#[cfg(any(target_os = "macos", target_os = "freebsd"))]
 pub(crate) use self::clock::TokioTimer;
 pub(crate) use self::common::{Common, hung_up};
 pub(crate) use self::contract::{Backend, Control, Flow, Output, Release, Stop, Wait, lacks};
