@@ -5,7 +5,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::end::End;
-use super::machine::{Entry, Signal};
+use super::machine::{Entry, Note, Problem, Signal, Wiring};
 use super::owner::end_name;
 use super::simulation::SharedSimulation;
 use crate::value::table::{Characters, DAMAGED, Mark, ROW_LENGTH, on_or_off, write_row};
@@ -14,7 +14,8 @@ use crate::value::table::{Characters, DAMAGED, Mark, ROW_LENGTH, on_or_off, writ
 /// [`Bus::record`](super::Bus::record) was called.
 ///
 /// It goes on growing until it is dropped, by about 32 bytes a character. `{}` and `{:?}` both
-/// print a table, in which characters that were sent without a gap share a line.
+/// print a table, in which characters that were sent without a gap share a line. If the far end
+/// could not read a line as it was sent, a note says why.
 ///
 /// # Examples
 ///
@@ -28,6 +29,7 @@ use crate::value::table::{Characters, DAMAGED, Mark, ROW_LENGTH, on_or_off, writ
 /// # async fn main() -> std::io::Result<()> {
 /// let cable = Cable::new();
 /// let port = SerialPort::open(cable.a().path(), 9600).await?;
+/// let _device = SerialPort::open(cable.b().path(), 9600).await?;
 /// let record = cable.record();
 /// port.write_all(b"AT\r").await?;
 /// port.drain().await?;
@@ -78,23 +80,55 @@ impl Drop for Record {
     }
 }
 
-/// Gathers the entries into lines: each has its first entry and its signals.
-fn rows(entries: &[Entry]) -> Vec<(&Entry, Vec<Signal>)> {
-    let (mut rows, mut latest) = (Vec::<(_, Vec<_>)>::new(), HashMap::<_, usize>::new());
-    for entry in entries {
-        match latest.get(&entry.from) {
-            Some(&row) if entry.follows && rows[row].1.len() < ROW_LENGTH => {
-                rows[row].1.push(entry.signal)
-            }
-            _ => {
-                if entry.signal.byte().is_some() {
-                    latest.insert(entry.from, rows.len());
-                }
-                rows.push((entry, vec![entry.signal]));
-            }
+/// One line of the table.
+struct Row {
+    first: Entry,
+    signals: Vec<Signal>,
+    /// The ends that had a problem with any of its characters, and what that was.
+    problems: Vec<(usize, Problem)>,
+}
+
+/// Gathers the entries, of which the first has the place `start` in the log, into rows.
+fn rows(entries: &[Entry], start: usize, notes: &[Note]) -> Vec<Row> {
+    let (mut rows, mut row_of_entry) = (Vec::<Row>::new(), Vec::new());
+    let mut latest_row_of_end = HashMap::<usize, usize>::new();
+    for &entry in entries {
+        let latest = latest_row_of_end.get(&entry.from).copied();
+        let continued = latest.filter(|&row| entry.follows && rows[row].signals.len() < ROW_LENGTH);
+        let row = continued.unwrap_or_else(|| {
+            rows.push(Row { first: entry, signals: Vec::new(), problems: Vec::new() });
+            rows.len() - 1
+        });
+        rows[row].signals.push(entry.signal);
+        row_of_entry.push(row);
+        if entry.signal.byte().is_some() {
+            latest_row_of_end.insert(entry.from, row);
+        }
+    }
+    for &Note { place, end, problem } in notes.iter().filter(|note| note.place >= start) {
+        let problems = &mut rows[row_of_entry[place - start]].problems;
+        if !problems.contains(&(end, problem)) {
+            problems.push((end, problem));
         }
     }
     rows
+}
+
+fn explain(wiring: Wiring, sender: usize, end: usize, problem: Problem) -> String {
+    let (sender, end) = (end_name(wiring, sender), end_name(wiring, end));
+    match problem {
+        Problem::Mismatch(sent, heard) => {
+            format!("garbled: {sender} is at {sent}, {end} at {heard}")
+        }
+        Problem::NotOpen => format!("{end} is not open"),
+        Problem::NobodyListens => "no other tap is open".to_owned(),
+        Problem::Unplugged => format!("{end} is unplugged"),
+        Problem::ReceiverOff => format!("{end}'s receiver is off (nocread)"),
+        Problem::Overrun => format!("overrun: {end}'s input queue is full"),
+        Problem::HighBitStripped => format!("{end} clears the top bit (istrip)"),
+        Problem::TakenForFlowControl => format!("{end} takes XON and XOFF out of the data (ixon)"),
+        Problem::NotDriving => format!("{end} is not driving the bus, since its RTS is off"),
+    }
 }
 
 fn mark(signal: &Signal) -> Option<Mark> {
@@ -124,13 +158,19 @@ fn describe(signals: &[Signal]) -> String {
 
 impl fmt::Display for Record {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let wiring = self.shared.lock().machine.wiring;
-        let entries = self.entries();
-        if entries.is_empty() {
+        let (wiring, rows) = {
+            let machine = &self.shared.lock().machine;
+            (machine.wiring, rows(machine.log.since(self.start), self.start, machine.log.notes()))
+        };
+        if rows.is_empty() {
             return writeln!(f, "nothing was on the wire");
         }
-        for (first, signals) in rows(&entries) {
-            write_row(f, first.time, &end_name(wiring, first.from), describe(&signals))?;
+        for Row { first, signals, problems } in rows {
+            let mut text = describe(&signals);
+            for (end, problem) in problems {
+                text += &format!("  <- {}", explain(wiring, first.from, end, problem));
+            }
+            write_row(f, first.time, &end_name(wiring, first.from), text)?;
         }
         Ok(())
     }

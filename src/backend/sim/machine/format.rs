@@ -1,9 +1,14 @@
 //! How a character is laid out in bits.
 
+use std::fmt;
 use std::time::Duration;
 
 use super::time::{Ticks, ticks};
-use crate::{Parity, Settings};
+use crate::{DataBits, Parity, Settings, StopBits};
+
+/// A UART sees an edge a little late, so a sample that falls on another edge gets the new level.
+/// This is more than the rounding within a frame, and far less than a nanosecond.
+pub(super) const LAG: Ticks = 1 << 16;
 
 /// What a receiver makes of one frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,7 +31,23 @@ pub(super) struct Format {
     /// The place of the first stop bit.
     pub(super) stop: u32,
     data: u32,
+    pub(super) framing: Framing,
+}
+
+/// The settings that a [`Format`] was made from, which print as `9600 8N1`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Framing {
+    baud_rate: u32,
+    data_bits: DataBits,
     parity: Parity,
+    stop_bits: StopBits,
+}
+
+impl fmt::Display for Framing {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { baud_rate, data_bits, parity, stop_bits } = *self;
+        Settings { data_bits, parity, stop_bits, ..Settings::new(baud_rate) }.fmt(f)
+    }
 }
 
 impl Format {
@@ -36,7 +57,9 @@ impl Format {
         let stop = 1 + data + u32::from(settings.parity != Parity::None);
         let bits = stop + u32::from(u8::from(settings.stop_bits));
         let bit = ticks(Duration::from_millis(500)) / Ticks::from(rate) * 2;
-        Self { bit, frame: bit * Ticks::from(bits), bits, stop, data, parity: settings.parity }
+        let Settings { data_bits, parity, stop_bits, .. } = *settings;
+        let framing = Framing { baud_rate: rate, data_bits, parity, stop_bits };
+        Self { bit, frame: bit * Ticks::from(bits), bits, stop, data, framing }
     }
 
     /// The bits of `byte` that a frame has room for.
@@ -66,8 +89,25 @@ impl Format {
         }
     }
 
+    /// Whether a receiver with this format gets just `byte` from a sender with the other.
+    ///
+    /// Formats that differ a little often work: a second stop bit is never checked, and a few per
+    /// cent in speed do no harm. It can depend on whether another character `follows` at once.
+    pub(super) fn can_read(&self, byte: u8, sender: &Format, follows: bool) -> bool {
+        let sent = u32::from(sender.encode(byte)) | (u32::MAX << sender.bits);
+        let sender_bit = |place| {
+            ((self.bit * Ticks::from(2 * place + 1_u32) / 2 + LAG) / sender.bit).min(31) as u32
+        };
+        let sample = |place| ((sent >> sender_bit(place)) & 1) as u16;
+        let levels = (0..=self.stop).fold(0, |levels, place| levels | (sample(place) << place));
+        // After its last sample, the receiver would take a falling edge for another start bit.
+        let last = sender_bit(self.stop);
+        let ends_in_step = sent >> last == u32::MAX >> last && !(follows && last >= sender.bits);
+        levels & 1 == 0 && ends_in_step && self.decode(levels) == Symbol::Sound(byte)
+    }
+
     fn parity_of(&self, byte: u8) -> Option<bool> {
-        match self.parity {
+        match self.framing.parity {
             Parity::None => None,
             Parity::Odd => Some(byte.count_ones() % 2 == 0),
             Parity::Even => Some(byte.count_ones() % 2 == 1),

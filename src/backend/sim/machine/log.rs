@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::format::Framing;
 use super::time::{Ticks, duration};
 
 /// One thing that an end put on the wire.
@@ -53,12 +54,38 @@ impl Signal {
     }
 }
 
+/// Why an end could not read a character as it was sent.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Problem {
+    /// The sender's settings, and the receiver's.
+    Mismatch(Framing, Framing),
+    NotOpen,
+    /// No other tap of the bus is open.
+    NobodyListens,
+    Unplugged,
+    ReceiverOff,
+    Overrun,
+    HighBitStripped,
+    TakenForFlowControl,
+    /// The sender's own transceiver was not driving the bus.
+    NotDriving,
+}
+
+/// A [`Problem`] that `end` had with the character at `place` in the log.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Note {
+    pub(crate) place: usize,
+    pub(crate) end: usize,
+    pub(crate) problem: Problem,
+}
+
 /// Keeps entries only while someone is following it. Their places never repeat.
 #[derive(Debug, Default)]
 pub(crate) struct Log {
     followers: usize,
     forgotten: usize,
     entries: Vec<Entry>,
+    notes: Vec<Note>,
 }
 
 impl Log {
@@ -72,11 +99,22 @@ impl Log {
         self.followers -= 1;
         if self.followers == 0 {
             self.forgotten += std::mem::take(&mut self.entries).len();
+            self.notes = Vec::new();
         }
     }
 
     pub(crate) fn since(&self, place: usize) -> &[Entry] {
         &self.entries[place - self.forgotten..]
+    }
+
+    pub(crate) fn notes(&self) -> &[Note] {
+        &self.notes
+    }
+
+    pub(super) fn note(&mut self, place: usize, end: usize, problem: Problem) {
+        if self.followers > 0 {
+            self.notes.push(Note { place, end, problem });
+        }
     }
 
     /// Returns the entry's place, if it is kept.

@@ -3,6 +3,7 @@
 //! It is told the time, and then goes from edge to edge up to it. What happens depends only on the
 //! seed and on the times of the changes made, never on how often it is told the time.
 
+mod diagnosis;
 mod fault;
 mod format;
 mod input;
@@ -22,6 +23,7 @@ mod wires;
 
 pub use self::fault::Fault;
 pub use self::log::{Entry, Signal};
+pub(super) use self::log::{Note, Problem};
 pub(super) use self::noise::{Noise, Probability};
 pub(super) use self::time::{NEVER, Ticks, duration, ticks};
 pub(super) use self::uart::{Hardware, Uart};

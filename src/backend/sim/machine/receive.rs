@@ -20,14 +20,16 @@ enum Item {
 }
 
 impl Uart {
-    /// Takes the sampler's character if it is due, and passes on a batch that is.
-    pub(super) fn receive(&mut self, now: Ticks) {
+    /// Takes the sampler's character if it is due, and passes on a batch that is. Returns whether
+    /// the character was lost because the input queue is full.
+    pub(super) fn receive(&mut self, now: Ticks) -> bool {
         let symbol = self.sampler.take(now);
         // A UART is off while it is not open.
         let on = self.driver.settings().receiver && (self.session.is_some() || self.is_closing());
         let item = symbol.filter(|_| on).and_then(|symbol| self.interpret(symbol));
         let capacity = self.input_capacity();
-        let Some(session) = &mut self.session else { return };
+        let Some(session) = &mut self.session else { return false };
+        let mut overrun = false;
         if let Some(item) = item {
             let latency = match self.driver.low_latency {
                 true => self.hardware.latency.min(LOW_LATENCY),
@@ -42,11 +44,13 @@ impl Uart {
             });
             if !queued {
                 count(&mut self.driver.counters.buffer_overruns);
+                overrun = true;
             }
         }
         if session.input.release_at <= now {
             session.input.release();
         }
+        overrun
     }
 
     fn interpret(&mut self, symbol: Symbol) -> Option<Item> {

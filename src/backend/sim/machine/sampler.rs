@@ -4,12 +4,8 @@
 //! by then was a glitch. After the first stop bit the receiver looks for a falling edge again, so a
 //! line that stays low gives one break. The character is handed over when its frame is over.
 
-use super::format::{Format, Symbol};
+use super::format::{Format, LAG, Symbol};
 use super::time::{NEVER, Ticks};
-
-/// A UART sees an edge a little late, so a sample that falls on another edge gets the new level.
-/// This is more than the rounding within a frame, and far less than a nanosecond.
-const LAG: Ticks = 1 << 16;
 
 #[derive(Debug)]
 pub(super) struct Sampler {

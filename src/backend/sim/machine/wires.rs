@@ -2,8 +2,9 @@
 
 use bytes::BufMut;
 
+use super::diagnosis::Character;
 use super::fault::Fault;
-use super::log::{Log, Signal};
+use super::log::{Log, Problem, Signal};
 use super::noise::{Noise, Random};
 use super::time::{NEVER, Ticks};
 use super::uart::Uart;
@@ -25,6 +26,10 @@ pub(super) struct Node {
     listening: bool,
     /// The log's place for the character that is on its way.
     entry: Option<usize>,
+    /// That character, if it is in the log and the wire is carrying it.
+    character: Option<Character>,
+    /// The latest character that this end received was lost to a full input queue.
+    overrun: bool,
     /// The levels that the log last heard of, in the order of `LOGGED`.
     logged: [bool; 5],
 }
@@ -70,7 +75,16 @@ impl Machine {
     /// Adds an end, and returns its index.
     pub(crate) fn add(&mut self) -> usize {
         let (uart, logged) = (Uart::new(self.seeds.next()), [true, false, false, false, false]);
-        self.nodes.push(Node { uart, driving: false, listening: true, entry: None, logged });
+        let (entry, character, overrun) = (None, None, false);
+        self.nodes.push(Node {
+            uart,
+            driving: false,
+            listening: true,
+            entry,
+            character,
+            overrun,
+            logged,
+        });
         self.nodes.len() - 1
     }
 
@@ -147,25 +161,55 @@ impl Machine {
     /// Does the drivers' work. Input comes first, so that it can hold back the next character.
     fn run_drivers(&mut self) {
         let now = self.now;
-        for Node { uart, .. } in &mut self.nodes {
-            uart.receive(now);
+        for Node { uart, overrun, .. } in &mut self.nodes {
+            let is_due = uart.sampler.due() <= now;
+            let lost = uart.receive(now);
+            *overrun = if is_due { lost } else { *overrun };
             uart.finish_closing(now);
             uart.send_flow_control();
         }
+        self.note_problems();
         // A hang-up or an unplug lowers DTR, which can hang up the other end in turn.
         while self.propagate_modem_lines() || self.unplug_where_aimed() {}
 
         let mut drivers = 0;
         self.alarm = NEVER;
         for (end, node) in self.nodes.iter_mut().enumerate() {
+            let written = node.uart.transmitter.urgent.is_empty();
             let started = node.uart.transmit(now, &self.noise);
             node.switch(self.wiring);
-            node.log(now, end, started, &mut self.log);
+            node.log(now, end, started, written, &mut self.log);
             drivers += usize::from(node.driving);
             self.alarm = self.alarm.min(node.uart.alarm());
         }
         if self.wiring == Wiring::Bus && drivers > 1 {
             self.nodes.iter().for_each(|node| self.log.amend(node.entry, Signal::Collided));
+        }
+    }
+
+    /// Notes in the log who could not read a character that has just ended, and why.
+    fn note_problems(&mut self) {
+        for sender in 0..self.nodes.len() {
+            let Node { uart, entry, character, .. } = &mut self.nodes[sender];
+            let Some(place) = entry.filter(|_| uart.transmitter.shifter.end <= self.now) else {
+                continue;
+            };
+            let Some(character) = character.take() else { continue };
+            let character = Character { followed: uart.is_ready_to_send(), ..character };
+            let mut anyone_open = false;
+            for (end, node) in self.nodes.iter_mut().enumerate().filter(|(end, _)| *end != sender) {
+                let is_open = node.uart.session.is_some();
+                let overrun = std::mem::take(&mut node.overrun).then_some(Problem::Overrun);
+                // A bus may well have taps that take no part.
+                if is_open || self.wiring == Wiring::Cable {
+                    let problem = node.uart.problem_with(&character).or(overrun);
+                    problem.inspect(|&problem| self.log.note(place, end, problem));
+                }
+                anyone_open |= is_open;
+            }
+            if self.wiring == Wiring::Bus && !anyone_open {
+                self.log.note(place, sender, Problem::NobodyListens);
+            }
         }
     }
 
@@ -288,7 +332,14 @@ impl Node {
         };
     }
 
-    fn log(&mut self, now: Ticks, end: usize, started: Option<Signal>, log: &mut Log) {
+    fn log(
+        &mut self,
+        now: Ticks,
+        end: usize,
+        started: Option<Signal>,
+        written: bool,
+        log: &mut Log,
+    ) {
         let Uart { hardware, driver, transmitter, plugged, .. } = &self.uart;
         let levels = [*plugged, driver.dtr, self.uart.rts(), driver.in_break, hardware.ringing];
         if levels != self.logged {
@@ -299,8 +350,20 @@ impl Node {
         }
         if let Some(signal) = started {
             self.entry = log.add(now, end, signal, transmitter.burst > 0);
+            let (format, preceded) = (transmitter.format, transmitter.burst > 0);
+            let carried = signal.byte().filter(|_| !matches!(signal, Signal::Lost(_)));
+            self.character = self.entry.and(carried).map(|byte| Character {
+                byte,
+                format,
+                preceded,
+                followed: false,
+                written,
+            });
         } else if transmitter.shifter.end <= now {
             self.entry = None;
+        }
+        if let Some(place) = self.entry.filter(|_| !self.driving && *plugged) {
+            log.note(place, end, Problem::NotDriving);
         }
         if !self.driving || driver.in_break || !plugged {
             log.amend(self.entry.take(), Signal::Lost);
