@@ -123,8 +123,9 @@ async fn session(kind: Kind, listener: Option<Listener>, rng: &mut Rng) {
     let settings: Settings = rng.choice(settings).unwrap().parse().unwrap();
     let (link, path, mut device) = link(kind, listener, &settings).await;
     let mut options = SerialPort::builder();
-    // A loaded machine must not be taken for a server that does not answer.
-    options.settings(settings.clone()).allow_network(true).network_timeout(DEADLINE * 4);
+    // A loaded machine must not be taken for a server that does not answer. An open waits only a
+    // tenth of the timeout for the server's first answer.
+    options.settings(settings.clone()).allow_network(true).network_timeout(DEADLINE * 40);
     let mut port = match briefly(rng, options.open(&path)).await.unwrap() {
         Some(port) => port,
         None => options.open(&path).await.unwrap(),
@@ -179,12 +180,12 @@ async fn session(kind: Kind, listener: Option<Listener>, rng: &mut Rng) {
     }
 }
 
-pub async fn life(kind: Kind, mut rng: Rng, mut another_turn: impl FnMut() -> bool) {
+pub async fn life(kind: Kind, mut rng: Rng, mut open_again: impl FnMut() -> bool) {
     let listener = match kind {
         Kind::Cable => None,
         _ => Some(Arc::new(Mutex::new(TcpListener::bind("127.0.0.1:0").await.unwrap()))),
     };
-    while another_turn() {
+    while open_again() {
         let session = timeout(DEADLINE * 4, session(kind, listener.clone(), &mut rng));
         session.await.unwrap_or_else(|_| panic!("a session on {kind:?} hung"));
     }

@@ -99,7 +99,7 @@ async fn session(mut device: Pty, rng: &mut Rng) -> Option<Pty> {
     let (result, device) = tokio::join!(near, far);
     if device.is_some() {
         result.unwrap();
-        // All has arrived, so the calls that throw bytes away can have their turn.
+        // All has arrived, so the calls that throw bytes away can be made.
         briefly(rng, port.discard_until_quiet(ms(1), DEADLINE))
             .await
             .unwrap()
@@ -119,9 +119,9 @@ async fn session(mut device: Pty, rng: &mut Rng) -> Option<Pty> {
     device
 }
 
-pub async fn life(mut rng: Rng, mut another_turn: impl FnMut() -> bool) {
+pub async fn life(mut rng: Rng, mut open_again: impl FnMut() -> bool) {
     let mut device = None;
-    while another_turn() {
+    while open_again() {
         let pty = device.unwrap_or_else(|| Pty::new().unwrap());
         device = timeout(DEADLINE * 4, session(pty, &mut rng)).await.expect("a session hung");
     }
