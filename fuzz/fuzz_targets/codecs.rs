@@ -1,12 +1,13 @@
 //! Frames do not depend on how input is split, memory is bounded, and what is encoded comes back,
-//! even after the caller has cleared the buffer or taken bytes from its front.
+//! even after the caller has cleared the buffer or taken bytes from its front. Packets are compared
+//! with a plain search of the whole input.
 
 #![no_main]
 
 use std::io;
 
 use bytes::{Buf, Bytes, BytesMut};
-use stopbit::codec::{BadFrame, CobsCodec, LineCodec, SlipCodec};
+use stopbit::codec::{BadFrame, CobsCodec, LineCodec, PacketCodec, PacketFormat, Scan, SlipCodec};
 use tokio_util::codec::{Decoder, Encoder};
 
 type Item = Result<Bytes, BadFrame>;
@@ -57,6 +58,32 @@ where
     }
 }
 
+/// Every byte is in a frame or counted as skipped, and the frames are those that a search finds
+/// which starts again one byte after each failure.
+fn check_packets(sync: &[u8], max: usize, piece: usize, data: &[u8]) {
+    // A weak check, so that the fuzzer passes it often.
+    let format = PacketFormat::new(sync, sync.len() + 2)
+        .length_le(sync.len()..sync.len() + 1)
+        .check(|frame| frame[frame.len() - 1] % 2 == 0);
+    let codec = PacketCodec::new(|bytes| format.scan(bytes)).max_frame_size(max);
+    check(codec.clone(), max, piece, data, false);
+
+    let (mut codec, mut buf) = (codec, BytesMut::from(data));
+    let mut frames = std::iter::from_fn(|| codec.decode_eof(&mut buf).unwrap()).flatten();
+    let (mut rest, mut skipped) = (data, 0);
+    while !rest.is_empty() {
+        match format.scan(rest) {
+            Scan::Frame(length) if length <= max => {
+                assert_eq!(frames.next().unwrap(), rest[..length]);
+                rest = &rest[length..];
+            }
+            _ => (rest, skipped) = (&rest[1..], skipped + 1),
+        }
+    }
+    assert_eq!(frames.next(), None);
+    assert_eq!(codec.skipped(), skipped);
+}
+
 libfuzzer_sys::fuzz_target!(|input: (u16, u8, [u8; 3], &[u8])| {
     let (max, piece, data) = (usize::from(input.0 % 600), usize::from(input.1) + 1, input.3);
     let terminator = &input.2[..piece % 4];
@@ -65,4 +92,5 @@ libfuzzer_sys::fuzz_target!(|input: (u16, u8, [u8; 3], &[u8])| {
     check(lines, max, piece, data, true);
     check(SlipCodec::new().max_frame_size(max), max, piece, data, true);
     check(CobsCodec::new().max_frame_size(max), max, piece, data, true);
+    check_packets(terminator, max, piece, data);
 });
