@@ -8,7 +8,8 @@ use std::task::{Context, Poll, Waker};
 
 use tokio::sync::Notify;
 
-use super::{BoxFuture, copy, gap};
+use super::error::{copy, gap};
+use super::reconnector::BoxFuture;
 use crate::SerialPort;
 use crate::discovery::Selector;
 
@@ -124,7 +125,7 @@ impl Link {
     }
 
     pub(super) fn gap(&self) -> io::Error {
-        gap::error(&self.selector)
+        gap(&self.selector)
     }
 }
 

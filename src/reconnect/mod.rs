@@ -41,28 +41,14 @@
 //!
 //! For a plain stream of bytes, such as a log, a [`ReconnectingPort`] does the looping.
 
-mod gap;
+mod error;
 mod link;
 mod port;
 mod reconnector;
 mod retry;
 mod task;
 
-use std::io;
-use std::sync::Arc;
-
 #[cfg(feature = "codec")]
-pub(crate) use self::gap::is_gap;
+pub(crate) use self::error::is_gap;
 pub use self::port::ReconnectingPort;
 pub use self::reconnector::Reconnector;
-use crate::Error;
-
-type BoxFuture<T> = std::pin::Pin<Box<dyn Future<Output = T> + Send>>;
-
-/// Keeps the kind, the message and any [`Error`] inside.
-fn copy(error: &Arc<io::Error>) -> io::Error {
-    match Error::of(error) {
-        Some(ours) => ours.clone().into(),
-        None => io::Error::new(error.kind(), error.clone()),
-    }
-}

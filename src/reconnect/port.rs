@@ -10,10 +10,10 @@ use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::runtime::Handle;
 use tokio::task::JoinHandle;
 
+use super::error::copy;
 use super::link::{Link, Side};
+use super::reconnector::Reconnector;
 use super::task::Task;
-use super::{Reconnector, copy};
-use crate::discovery::Selector;
 use crate::{Error, SerialPort};
 
 /// A port that opens itself again after a hang-up, from [`Reconnector::start`].
@@ -71,16 +71,25 @@ pub struct ReconnectingPort {
     unflushed: bool,
 }
 
-impl ReconnectingPort {
-    pub(super) fn start(selector: Selector, reconnector: Reconnector) -> io::Result<Self> {
+impl Reconnector {
+    /// Spawns a task that keeps the port open, and returns without waiting for the device.
+    ///
+    /// Requires a runtime built with `enable_all()`.
+    ///
+    /// # Errors
+    ///
+    /// If there is no runtime, or the port was named by a string that cannot be parsed.
+    pub fn start(self) -> io::Result<ReconnectingPort> {
+        let link = Arc::new(Link::new(self.selector()?));
         let runtime = Handle::try_current().map_err(|error| {
             Error::from_io(io::Error::other(error)).during("start reconnecting")
         })?;
-        let link = Arc::new(Link::new(selector));
-        let task = runtime.spawn(Task(link.clone()).run(reconnector));
-        Ok(Self { link, task, unflushed: false })
+        let task = runtime.spawn(Task(link.clone()).run(self));
+        Ok(ReconnectingPort { link, task, unflushed: false })
     }
+}
 
+impl ReconnectingPort {
     /// Waits until the port is open, and returns it, for the controls.
     ///
     /// Do not keep it: while you hold a port that has hung up, its descriptor stays open. What you

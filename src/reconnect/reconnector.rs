@@ -4,11 +4,12 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 use std::{fmt, io};
 
+use super::error::copy;
 use super::retry::{Backoff, History};
-use super::{BoxFuture, ReconnectingPort, copy};
 use crate::discovery::Selector;
 use crate::{Builder, SerialPort};
 
+pub(super) type BoxFuture<T> = std::pin::Pin<Box<dyn Future<Output = T> + Send>>;
 type Attempt = BoxFuture<io::Result<SerialPort>>;
 type Init = Arc<dyn Fn(SerialPort) -> Attempt + Send + Sync>;
 
@@ -117,17 +118,6 @@ impl Reconnector {
         self.selector.as_ref().err().or(self.history.last_error()).map(copy)
     }
 
-    /// Spawns a task that keeps the port open, and returns without waiting for the device.
-    ///
-    /// The runtime needs both I/O and time.
-    ///
-    /// # Errors
-    ///
-    /// If there is no runtime, or the port was named by a string that cannot be parsed.
-    pub fn start(self) -> io::Result<ReconnectingPort> {
-        ReconnectingPort::start(self.selector()?, self)
-    }
-
     /// `connect`, which also tells `waiting` of each failure that it will retry.
     pub(super) async fn connect_telling(
         &mut self,
@@ -156,7 +146,7 @@ impl Reconnector {
         }
     }
 
-    fn selector(&self) -> io::Result<Selector> {
+    pub(super) fn selector(&self) -> io::Result<Selector> {
         self.selector.as_ref().cloned().map_err(copy)
     }
 

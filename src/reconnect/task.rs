@@ -5,8 +5,8 @@ use std::io::{self, ErrorKind};
 use std::mem;
 use std::sync::Arc;
 
-use super::Reconnector;
 use super::link::{Link, Side};
+use super::reconnector::Reconnector;
 use crate::{Error, SerialPort};
 
 /// However it ends, even by a panic in `on_open`, nobody is left waiting for it.

@@ -1,6 +1,7 @@
-//! The error that marks a gap in a reconnecting port's input or output.
+//! The errors of a reconnecting port.
 
 use std::io::{self, ErrorKind};
+use std::sync::Arc;
 
 use crate::Error;
 use crate::discovery::Selector;
@@ -8,7 +9,8 @@ use crate::discovery::Selector;
 /// No other error has this operation, so it tells a gap from a hang-up that is final.
 const OPERATION: &str = "go on without a gap";
 
-pub(super) fn error(selector: &Selector) -> io::Error {
+/// The error that marks a gap in the input or output.
+pub(super) fn gap(selector: &Selector) -> io::Error {
     let reason = format!("{selector} hung up, and bytes on their way may be lost");
     Error::new(ErrorKind::BrokenPipe, reason).during(OPERATION).into()
 }
@@ -17,4 +19,12 @@ pub(super) fn error(selector: &Selector) -> io::Error {
 #[cfg(feature = "codec")]
 pub(crate) fn is_gap(error: &io::Error) -> bool {
     Error::of(error).is_some_and(|error| error.operation() == OPERATION)
+}
+
+/// Copies an error, with its kind, its message and any [`Error`] inside.
+pub(super) fn copy(error: &Arc<io::Error>) -> io::Error {
+    match Error::of(error) {
+        Some(ours) => ours.clone().into(),
+        None => io::Error::new(error.kind(), error.clone()),
+    }
 }
