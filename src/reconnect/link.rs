@@ -15,12 +15,13 @@ use crate::discovery::Selector;
 
 pub(super) struct Link {
     pub(super) selector: Selector,
-    /// Told when a session begins, and when there will be no more.
+    /// Notified when a session begins, and when there will be no more.
     pub(super) changed: Notify,
-    state: Mutex<State>,
+    state: Mutex<LinkState>,
 }
 
-/// One stretch of being open. All that holds the port is here, so dropping this releases it.
+/// One open port, from its open to its hang-up. The futures that hold the port are kept here too,
+/// so dropping the session closes it.
 pub(super) struct Session {
     pub(super) port: Arc<SerialPort>,
     pub(super) drain: Option<BoxFuture<io::Result<()>>>,
@@ -28,7 +29,7 @@ pub(super) struct Session {
 }
 
 #[derive(Default)]
-pub(super) struct State {
+pub(super) struct LinkState {
     pub(super) session: Option<Session>,
     /// Why the port is not open.
     pub(super) error: Option<Arc<io::Error>>,
@@ -38,7 +39,7 @@ pub(super) struct State {
     /// What the last port had received when it hung up. It comes before the reader's gap.
     pub(super) last_input: VecDeque<u8>,
     /// The caller has read through `AsyncRead`.
-    pub(super) is_read: bool,
+    pub(super) has_been_read: bool,
     wakers: [Option<Waker>; 2],
 }
 
@@ -53,12 +54,12 @@ impl Link {
         Self { selector, changed: Notify::new(), state: Mutex::default() }
     }
 
-    pub(super) fn state(&self) -> MutexGuard<'_, State> {
+    pub(super) fn state(&self) -> MutexGuard<'_, LinkState> {
         crate::rt::lock(&self.state)
     }
 
     /// Changes the state, and wakes everyone who waits on it.
-    pub(super) fn update<T>(&self, change: impl FnOnce(&mut State) -> T) -> T {
+    pub(super) fn update<T>(&self, change: impl FnOnce(&mut LinkState) -> T) -> T {
         let mut state = self.state();
         let result = change(&mut state);
         let wakers = mem::take(&mut state.wakers);
@@ -84,7 +85,8 @@ impl Link {
 
     /// Ends the session once its port has hung up, and returns the port.
     ///
-    /// Reads and writes leave that to this.
+    /// Only the reopening task ends a session. A read or write that meets the hang-up first waits
+    /// for that, so that each side is told of the gap exactly once.
     pub(super) fn poll_end(&self, cx: &mut Context<'_>) -> Poll<Option<Arc<SerialPort>>> {
         let mut state = self.state();
         let Some(session) = &mut state.session else {
@@ -99,10 +101,11 @@ impl Link {
         }))
     }
 
-    /// Polls `call` on the open port, after reporting any gap. `away` is the answer without a port.
+    /// Polls `call` on the open port, unless `side` has a gap to report. While no port is open, it
+    /// returns `away`.
     pub(super) fn poll_side<T>(
         &self,
-        mut state: MutexGuard<'_, State>,
+        mut state: MutexGuard<'_, LinkState>,
         cx: &mut Context<'_>,
         side: Side,
         away: Poll<T>,
@@ -129,7 +132,7 @@ impl Link {
     }
 }
 
-impl State {
+impl LinkState {
     pub(super) fn check_not_given_up(&self) -> io::Result<()> {
         match &self.error {
             Some(error) if self.given_up => Err(copy(error)),

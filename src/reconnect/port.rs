@@ -188,7 +188,7 @@ impl AsyncRead for ReconnectingPort {
             return Poll::Ready(Ok(()));
         }
         let mut state = self.link.state();
-        state.is_read = true;
+        state.has_been_read = true;
         if !state.last_input.is_empty() {
             let count = state.last_input.read(buf.initialize_unfilled())?;
             buf.advance(count);

@@ -93,7 +93,7 @@ impl Reconnector {
     ///
     /// If the runtime was built without I/O or without time.
     pub async fn connect(&mut self) -> io::Result<SerialPort> {
-        self.connect_telling(|_| ()).await
+        self.connect_and_report(|_| ()).await
     }
 
     /// Returns why the last attempt failed, or `None` if it succeeded or none has ended yet.
@@ -118,10 +118,10 @@ impl Reconnector {
         self.selector.as_ref().err().or(self.history.last_error()).map(copy)
     }
 
-    /// `connect`, which also tells `waiting` of each failure that it will retry.
-    pub(super) async fn connect_telling(
+    /// Does what `connect` does, and calls `on_failure` with each error that it will retry.
+    pub(super) async fn connect_and_report(
         &mut self,
-        waiting: impl Fn(Arc<io::Error>),
+        on_failure: impl Fn(Arc<io::Error>),
     ) -> io::Result<SerialPort> {
         let selector = self.selector()?;
         loop {
@@ -138,11 +138,11 @@ impl Reconnector {
             self.backoff.begin_pause();
             if self.history.failed(error.clone()) {
                 tracing::warn!(port = %selector, %error, "waiting");
-            } else if self.history.is_hopeless() {
+            } else if self.history.should_give_up() {
                 tracing::error!(port = %selector, %error, "giving up");
                 return Err(copy(&error));
             }
-            waiting(error);
+            on_failure(error);
         }
     }
 

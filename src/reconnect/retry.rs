@@ -6,15 +6,15 @@ use std::time::Duration;
 
 use tokio::time::{Instant, sleep};
 
-/// How long a port that has never opened must be refused in one way.
-const PATIENCE: Duration = Duration::from_secs(5);
+/// A port that has never opened is given up once it has been refused in the same way for this long.
+const GIVE_UP_AFTER: Duration = Duration::from_secs(5);
 
 /// The pauses between attempts.
 pub(super) struct Backoff {
     first: Duration,
     longest: Duration,
     next: Duration,
-    /// When the pause in hand began, and its length.
+    /// When the current pause began, and its length.
     pause: Option<(Instant, Duration)>,
     opened: Option<Instant>,
 }
@@ -78,10 +78,10 @@ impl History {
         self.failure.as_ref().map(|(error, _)| error)
     }
 
-    pub(super) fn is_hopeless(&self) -> bool {
+    pub(super) fn should_give_up(&self) -> bool {
         let lasting_refusal = self.failure.as_ref().is_some_and(|(error, since)| {
             matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::InvalidInput)
-                && since.elapsed() >= PATIENCE
+                && since.elapsed() >= GIVE_UP_AFTER
         });
         lasting_refusal && !self.has_opened
     }

@@ -9,14 +9,14 @@ use super::link::{Link, Side};
 use super::reconnector::Reconnector;
 use crate::{Error, SerialPort};
 
-/// However it ends, even by a panic in `on_open`, nobody is left waiting for it.
+/// The task. Dropping it gives up, so that a panic in `on_open` leaves no caller waiting for ever.
 pub(super) struct Task(pub(super) Arc<Link>);
 
 impl Task {
     pub(super) async fn run(self, mut reconnector: Reconnector) {
         let link = &self.0;
         loop {
-            match reconnector.connect_telling(|error| link.state().error = Some(error)).await {
+            match reconnector.connect_and_report(|error| link.state().error = Some(error)).await {
                 Ok(port) => link.begin(port),
                 Err(error) => return self.give_up(error),
             }
@@ -30,9 +30,11 @@ impl Task {
     async fn end_input(&self, port: Arc<SerialPort>) {
         let wanted = {
             let state = self.0.state();
-            // Behind a gap that is not yet reported it is part of that gap, which bounds the
-            // memory. And a caller who reads only through `connected` will fetch it there.
-            !state.gap[Side::Read as usize] && (state.is_read || Arc::strong_count(&port) == 1)
+            // If an earlier gap is still unreported, this port's input is dropped as part of that
+            // gap, which bounds the memory. And a caller who holds the port from `connected`, and
+            // reads only from that, must still find the input there.
+            !state.gap[Side::Read as usize]
+                && (state.has_been_read || Arc::strong_count(&port) == 1)
         };
         let mut rest = Vec::new();
         if wanted {
