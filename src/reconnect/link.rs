@@ -4,13 +4,14 @@ use std::collections::VecDeque;
 use std::io::{self, ErrorKind};
 use std::mem;
 use std::sync::{Arc, Mutex, MutexGuard};
-use std::task::{Context, Poll, Waker};
+use std::task::{Context, Poll};
 
 use tokio::sync::Notify;
 
 use super::error::{copy, gap};
 use super::reconnector::BoxFuture;
 use crate::SerialPort;
+use crate::backend::parts::{WakerSlot, Wakeups};
 use crate::discovery::Selector;
 
 pub(super) struct Link {
@@ -40,7 +41,7 @@ pub(super) struct LinkState {
     pub(super) last_input: VecDeque<u8>,
     /// The caller has read through `AsyncRead`.
     pub(super) has_been_read: bool,
-    wakers: [Option<Waker>; 2],
+    wakers: [WakerSlot; 2],
 }
 
 #[derive(Clone, Copy)]
@@ -62,9 +63,9 @@ impl Link {
     pub(super) fn update<T>(&self, change: impl FnOnce(&mut LinkState) -> T) -> T {
         let mut state = self.state();
         let result = change(&mut state);
-        let wakers = mem::take(&mut state.wakers);
+        let wakeups = state.wakers.each_mut().map(WakerSlot::take);
         drop(state);
-        wakers.into_iter().flatten().for_each(Waker::wake);
+        wakeups.into_iter().for_each(Wakeups::wake);
         self.changed.notify_waiters();
         result
     }
@@ -122,7 +123,7 @@ impl Link {
             Some(result) => result,
         };
         if result.is_pending() {
-            state.wakers[side as usize] = Some(cx.waker().clone());
+            state.wakers[side as usize].register(cx.waker());
         }
         result
     }
