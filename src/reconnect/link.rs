@@ -6,6 +6,7 @@ use std::mem;
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::task::{Context, Poll};
 
+use bytes::Bytes;
 use tokio::sync::Notify;
 
 use super::error::{copy, gap};
@@ -37,8 +38,9 @@ pub(super) struct LinkState {
     pub(super) given_up: bool,
     /// For each `Side`, whether there has been a gap that it has not been told of.
     pub(super) gap: [bool; 2],
-    /// What the last port had received when it hung up. It comes before the reader's gap.
-    pub(super) last_input: VecDeque<u8>,
+    /// What the last port had received when it hung up. It comes before the reader's gap. Each
+    /// entry is what one read gave: bytes, or the error for a break or a damaged byte.
+    pub(super) last_input: VecDeque<io::Result<Bytes>>,
     /// The caller has read through `AsyncRead`.
     pub(super) has_been_read: bool,
     wakers: [WakerSlot; 2],

@@ -1,7 +1,7 @@
 //! The caller's side of a reconnecting port.
 
 use std::fmt;
-use std::io::{self, ErrorKind, Read};
+use std::io::{self, ErrorKind};
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
@@ -189,9 +189,12 @@ impl AsyncRead for ReconnectingPort {
         }
         let mut state = self.link.state();
         state.has_been_read = true;
-        if !state.last_input.is_empty() {
-            let count = state.last_input.read(buf.initialize_unfilled())?;
-            buf.advance(count);
+        if let Some(input) = state.last_input.pop_front() {
+            let mut bytes = input?;
+            buf.put_slice(&bytes.split_to(bytes.len().min(buf.remaining())));
+            if !bytes.is_empty() {
+                state.last_input.push_front(Ok(bytes));
+            }
             return Poll::Ready(Ok(()));
         }
         self.link.poll_side(state, cx, Side::Read, Poll::Pending, |cx, session| {

@@ -5,6 +5,8 @@ use std::io::{self, ErrorKind};
 use std::mem;
 use std::sync::Arc;
 
+use bytes::Bytes;
+
 use super::link::{Link, Side};
 use super::reconnector::Reconnector;
 use crate::{Error, SerialPort};
@@ -36,10 +38,7 @@ impl Task {
             !state.gap[Side::Read as usize]
                 && (state.has_been_read || Arc::strong_count(&port) == 1)
         };
-        let mut rest = Vec::new();
-        if wanted {
-            while let Ok(1..) = port.read_buf(&mut rest).await {}
-        }
+        let rest = if wanted { read_rest(&port).await } else { Vec::new() };
         drop(port);
         self.0.update(|state| {
             state.last_input.extend(rest);
@@ -52,6 +51,22 @@ impl Task {
             if !mem::replace(&mut state.given_up, true) {
                 state.error = Some(Arc::new(error));
             }
+        });
+    }
+}
+
+/// Returns what each read of a port that has hung up would give, up to the hang-up itself.
+async fn read_rest(port: &SerialPort) -> Vec<io::Result<Bytes>> {
+    let (mut rest, mut buf) = (Vec::new(), vec![0; 4096]);
+    loop {
+        // A caller may have turned this on through `connected`, and then no read would ever fail.
+        port.set_eof_on_hang_up(false);
+        let Ok(event) = port.read_event(&mut buf).await else {
+            return rest;
+        };
+        rest.push(match event.into_count() {
+            Ok(count) => Ok(Bytes::copy_from_slice(&buf[..count])),
+            Err(error) => Err(Error::from_io(error).during("read").at(port.path()).into()),
         });
     }
 }

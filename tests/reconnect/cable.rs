@@ -128,3 +128,24 @@ async fn a_read_with_no_room_neither_waits_nor_uses_up_the_gap() {
     assert_eq!(soon(port.read(&mut [])).await.unwrap(), 0);
     fails(soon(port.read(&mut [0])).await, ErrorKind::BrokenPipe);
 }
+
+#[tokio::test(start_paused = true)]
+async fn input_after_a_reported_break_still_comes_before_the_gap() {
+    let cable = Cable::new();
+    let device = SerialPort::open(cable.b().path(), 9600).await.unwrap();
+    let mut port = reconnector(&cable).start().unwrap();
+    set(&port.connected().await.unwrap(), "9600 breaks=report").await;
+    device.write_all(b"ab").await.unwrap();
+    device.send_break_for(ms(5)).await.unwrap();
+    device.write_all(b"cd").await.unwrap();
+    sleep(ms(100)).await;
+    cable.a().unplug();
+    sleep(ms(100)).await;
+    for (text, then) in [("ab", ErrorKind::InvalidData), ("cd", ErrorKind::BrokenPipe)] {
+        for byte in text.bytes() {
+            assert_eq!(soon(port.read_u8()).await.unwrap(), byte);
+        }
+        let error = fails(soon(port.read_u8()).await, then);
+        assert!(error.to_string().contains(cable.a().path().to_str().unwrap()), "{error}");
+    }
+}
