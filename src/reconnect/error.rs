@@ -2,6 +2,7 @@
 
 use std::io::{self, ErrorKind};
 use std::sync::Arc;
+use std::time::Duration;
 
 use crate::Error;
 use crate::discovery::Selector;
@@ -9,9 +10,20 @@ use crate::discovery::Selector;
 /// No other error has this operation, so it tells a gap from a hang-up that is final.
 const OPERATION: &str = "go on without a gap";
 
+/// Why a session ended.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum GapCause {
+    HangUp,
+    Silence(Duration),
+}
+
 /// The error that marks a gap in the input or output.
-pub(super) fn gap(selector: &Selector) -> io::Error {
-    let reason = format!("{selector} hung up, and bytes on their way may be lost");
+pub(super) fn gap(selector: &Selector, cause: GapCause) -> io::Error {
+    let what = match cause {
+        GapCause::HangUp => "hung up".to_owned(),
+        GapCause::Silence(limit) => format!("was closed after a silence of {limit:?}"),
+    };
+    let reason = format!("{selector} {what}, and bytes on their way may be lost");
     Error::new(ErrorKind::BrokenPipe, reason).during(OPERATION).into()
 }
 

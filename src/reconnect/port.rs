@@ -9,6 +9,7 @@ use std::task::{Context, Poll, ready};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::runtime::Handle;
 use tokio::task::JoinHandle;
+use tokio::time::Instant;
 
 use super::error::copy;
 use super::link::{Link, Side};
@@ -25,9 +26,10 @@ use crate::{Error, SerialPort};
 /// # Gaps
 ///
 /// After a hang-up, one read fails with `BrokenPipe`, between the last byte from before and the
-/// first from after. Throw away any half frame then, and with it any `FramedRead`. One write or
-/// flush fails in the same way, having written nothing: what was written before may not have
-/// arrived. Nothing is buffered or sent again, so what to repeat is your decision.
+/// first from after. Throw away any half frame then, and with it any `FramedRead`; `codec::Frames`
+/// does that for you, and goes on. One write or flush fails in the same way, having written
+/// nothing: what was written before may not have arrived. Nothing is buffered or sent again, so
+/// what to repeat is your decision.
 ///
 /// **A request-and-reply client must not outlive a gap.** `Framed`, and so tokio-modbus, keeps a
 /// request whose write failed and sends it ahead of the next one. The new device then runs an old
@@ -121,6 +123,11 @@ impl ReconnectingPort {
         self.link.state().error.as_ref().map(copy)
     }
 
+    /// Returns how many times the port has been opened, not counting the first.
+    pub fn reopens(&self) -> u64 {
+        self.link.state().reopens
+    }
+
     /// Stops reconnecting, and [closes](SerialPort::close) the port if it is open.
     ///
     /// If a port from [`connected`](Self::connected) is still held, that closes when it is dropped.
@@ -138,10 +145,8 @@ impl ReconnectingPort {
         if let Some(port) = port.and_then(Arc::into_inner) {
             port.close().await?;
         }
-        if self.unflushed && self.link.state().gap[Side::Write as usize] {
-            return Err(self.link.gap());
-        }
-        Ok(())
+        let gap = self.link.state().gap[Side::Write as usize].filter(|_| self.unflushed);
+        gap.map_or(Ok(()), |cause| Err(self.link.gap(cause)))
     }
 
     fn stop(&self) -> Option<Arc<SerialPort>> {
@@ -198,10 +203,12 @@ impl AsyncRead for ReconnectingPort {
             return Poll::Ready(Ok(()));
         }
         self.link.poll_side(state, cx, Side::Read, Poll::Pending, |cx, session| {
-            when_ready(
+            let result = ready!(when_ready(
                 || session.port.poll_read_ready(cx),
                 || session.port.try_read_buf(buf).map(drop),
-            )
+            ));
+            session.last_heard = Instant::now();
+            Poll::Ready(result)
         })
     }
 }

@@ -7,7 +7,7 @@ use std::{fmt, io};
 use super::error::copy;
 use super::retry::{Backoff, History};
 use crate::discovery::Selector;
-use crate::{Builder, SerialPort};
+use crate::{Builder, Error, SerialPort};
 
 pub(super) type BoxFuture<T> = std::pin::Pin<Box<dyn Future<Output = T> + Send>>;
 type Attempt = BoxFuture<io::Result<SerialPort>>;
@@ -32,6 +32,8 @@ pub struct Reconnector {
     init: Option<Init>,
     backoff: Backoff,
     history: History,
+    may_give_up: bool,
+    pub(super) silence_limit: Option<Duration>,
     /// Kept here to outlast a cancelled `connect`. The mutex only makes it `Sync`.
     attempt: Mutex<Option<Attempt>>,
 }
@@ -52,6 +54,8 @@ impl Reconnector {
             init: None,
             backoff: Backoff::new(Duration::from_millis(25), Duration::from_millis(500)),
             history: History::default(),
+            may_give_up: true,
+            silence_limit: None,
             attempt: Mutex::default(),
         }
     }
@@ -61,6 +65,48 @@ impl Reconnector {
     /// The default is 25 ms, up to 500 ms. No pause is shorter than 1 ms.
     pub fn backoff(self, first: Duration, longest: Duration) -> Self {
         Self { backoff: Backoff::new(first, longest), ..self }
+    }
+
+    /// Retries every error for ever, as a service should, and so never [gives up](Self#giving-up).
+    pub fn never_give_up(self) -> Self {
+        Self { may_give_up: false, ..self }
+    }
+
+    /// Makes the port from [`start`](Self::start) treat a silence of `limit` as a hang-up.
+    ///
+    /// This is for a device that talks all the time, behind an adapter or a network that can die
+    /// without a sign. The port is closed and opened again, and reads and writes report a
+    /// [gap](super::ReconnectingPort#gaps). The silence runs from the open, and then from each read
+    /// of the `ReconnectingPort`. While input waits unread, the line does not count as silent.
+    ///
+    /// [`connect`](Self::connect) gives its port away, so it refuses this option. With `connect`,
+    /// put a timeout on your reads instead.
+    ///
+    /// # Examples
+    ///
+    /// Reopening a sensor that has stopped reporting:
+    ///
+    /// ```
+    /// use std::io::ErrorKind;
+    /// use std::time::Duration;
+    /// use stopbit::reconnect::Reconnector;
+    /// use tokio::io::AsyncReadExt;
+    ///
+    /// # #[tokio::main(flavor = "current_thread", start_paused = true)]
+    /// # async fn main() -> std::io::Result<()> {
+    /// # let cable = stopbit::sim::Cable::new();
+    /// # let path = cable.a().path();
+    /// let mut port = Reconnector::new(path, &stopbit::SerialPort::builder())
+    ///     .silence_limit(Duration::from_secs(10))
+    ///     .start()?;
+    /// assert_eq!(port.read_u8().await.unwrap_err().kind(), ErrorKind::BrokenPipe);
+    /// port.connected().await?;
+    /// assert_eq!(port.reopens(), 1);
+    /// # Ok(())
+    /// # }
+    /// ```
+    pub fn silence_limit(self, limit: Duration) -> Self {
+        Self { silence_limit: Some(limit), ..self }
     }
 
     /// Runs `init` on the port after each open, before anyone else can read or write.
@@ -88,12 +134,22 @@ impl Reconnector {
     /// # Errors
     ///
     /// The refusal that made it [give up](Self#giving-up). Another call tries once more.
+    /// `InvalidInput` if a [`silence_limit`](Self::silence_limit) is set.
     ///
     /// # Panics
     ///
     /// If the runtime was built without I/O or without time.
     pub async fn connect(&mut self) -> io::Result<SerialPort> {
+        if self.silence_limit.is_some() {
+            let reason = "only `start` can watch for a silence; put a timeout on reads instead";
+            return Err(Error::invalid(reason).during("connect with a silence limit").into());
+        }
         self.connect_and_report(|_| ()).await
+    }
+
+    /// Returns how many times the port has been opened, not counting the first.
+    pub fn reopens(&self) -> u64 {
+        self.history.reopens()
     }
 
     /// Returns why the last attempt failed, or `None` if it succeeded or none has ended yet.
@@ -138,7 +194,7 @@ impl Reconnector {
             self.backoff.begin_pause();
             if self.history.failed(error.clone()) {
                 tracing::warn!(port = %selector, %error, "waiting");
-            } else if self.history.should_give_up() {
+            } else if self.may_give_up && self.history.should_give_up() {
                 tracing::error!(port = %selector, %error, "giving up");
                 return Err(copy(&error));
             }

@@ -55,14 +55,14 @@ impl Backoff {
 /// How the attempts have gone.
 #[derive(Default)]
 pub(super) struct History {
-    has_opened: bool,
+    opens: u64,
     /// The last attempt's error, and since when every attempt has ended like it.
     failure: Option<(Arc<io::Error>, Instant)>,
 }
 
 impl History {
     pub(super) fn opened(&mut self) {
-        *self = Self { has_opened: true, failure: None };
+        *self = Self { opens: self.opens + 1, failure: None };
     }
 
     /// Returns whether `error` differs from the last.
@@ -74,6 +74,10 @@ impl History {
         same.is_none()
     }
 
+    pub(super) fn reopens(&self) -> u64 {
+        self.opens.saturating_sub(1)
+    }
+
     pub(super) fn last_error(&self) -> Option<&Arc<io::Error>> {
         self.failure.as_ref().map(|(error, _)| error)
     }
@@ -83,6 +87,6 @@ impl History {
             matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::InvalidInput)
                 && since.elapsed() >= GIVE_UP_AFTER
         });
-        lasting_refusal && !self.has_opened
+        lasting_refusal && self.opens == 0
     }
 }

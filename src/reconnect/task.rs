@@ -1,12 +1,12 @@
 //! The task that keeps a reconnecting port open.
 
-use std::future::poll_fn;
 use std::io::{self, ErrorKind};
 use std::mem;
 use std::sync::Arc;
 
 use bytes::Bytes;
 
+use super::error::GapCause;
 use super::link::{Link, Side};
 use super::reconnector::Reconnector;
 use crate::{Error, SerialPort};
@@ -19,30 +19,30 @@ impl Task {
         let link = &self.0;
         loop {
             match reconnector.connect_and_report(|error| link.state().error = Some(error)).await {
-                Ok(port) => link.begin(port),
+                Ok(port) => link.begin(port, reconnector.reopens()),
                 Err(error) => return self.give_up(error),
             }
-            if let Some(port) = poll_fn(|cx| link.poll_end(cx)).await {
-                self.end_input(port).await;
+            if let Some((port, cause)) = link.end_session(reconnector.silence_limit).await {
+                self.end_input(port, cause).await;
             }
         }
     }
 
     /// Moves the last input out of a port that has hung up, and puts a gap behind it.
-    async fn end_input(&self, port: Arc<SerialPort>) {
-        let wanted = {
+    async fn end_input(&self, port: Arc<SerialPort>, cause: GapCause) {
+        let wanted = cause == GapCause::HangUp && {
             let state = self.0.state();
             // If an earlier gap is still unreported, this port's input is dropped as part of that
             // gap, which bounds the memory. And a caller who holds the port from `connected`, and
             // reads only from that, must still find the input there.
-            !state.gap[Side::Read as usize]
+            state.gap[Side::Read as usize].is_none()
                 && (state.has_been_read || Arc::strong_count(&port) == 1)
         };
         let rest = if wanted { read_rest(&port).await } else { Vec::new() };
         drop(port);
         self.0.update(|state| {
             state.last_input.extend(rest);
-            state.gap[Side::Read as usize] = true;
+            state.gap[Side::Read as usize] = Some(cause);
         });
     }
 

@@ -7,7 +7,7 @@ use std::time::Duration;
 use stopbit::SerialPort;
 use stopbit::reconnect::Reconnector;
 use stopbit::sim::Cable;
-use tokio::io::AsyncReadExt;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::time::{Instant, sleep, timeout};
 
 use crate::common::*;
@@ -147,5 +147,42 @@ async fn input_after_a_reported_break_still_comes_before_the_gap() {
         }
         let error = fails(soon(port.read_u8()).await, then);
         assert!(error.to_string().contains(cable.a().path().to_str().unwrap()), "{error}");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_silence_is_a_gap_but_unread_input_is_no_silence() {
+    let cable = Cable::new();
+    let device = SerialPort::open(cable.b().path(), 9600).await.unwrap();
+    let mut port = reconnector(&cable).silence_limit(ms(1000)).start().unwrap();
+    port.connected().await.unwrap();
+    for unread_for in [0, 0, 0, 5000] {
+        sleep(ms(900)).await;
+        device.write_all(b"x").await.unwrap();
+        sleep(ms(unread_for)).await;
+        assert_eq!(soon(port.read_u8()).await.unwrap(), b'x');
+    }
+    assert_eq!(port.reopens(), 0);
+
+    let start = Instant::now();
+    let gap = fails(soon(port.read_u8()).await, ErrorKind::BrokenPipe);
+    assert!((ms(1000)..ms(1003)).contains(&start.elapsed()));
+    assert!(gap.to_string().contains("a silence of 1s"), "{gap}");
+    fails(port.write_u8(0).await, ErrorKind::BrokenPipe);
+    port.connected().await.unwrap();
+    device.write_all(b"y").await.unwrap();
+    assert_eq!((soon(port.read_u8()).await.unwrap(), port.reopens()), (b'y', 1));
+
+    fails(reconnector(&cable).silence_limit(HOUR).connect().await, ErrorKind::InvalidInput);
+}
+
+#[tokio::test(start_paused = true)]
+async fn told_never_to_give_up_it_outlasts_a_refusal_and_counts_only_real_reopens() {
+    let cable = Cable::new();
+    let outcome = |attempt| if attempt % 100 < 99 { refusal("for 9.9 s") } else { Ok(()) };
+    let mut reconnector = scripted(&cable, outcome).never_give_up();
+    for reopens in 0..3 {
+        reconnector.connect().await.unwrap();
+        assert_eq!(reconnector.reopens(), reopens);
     }
 }
