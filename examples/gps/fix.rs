@@ -2,53 +2,74 @@
 
 use std::fmt;
 
+use crate::sentences::sentence_type;
+
 pub struct Fix {
     time: Option<String>,
     /// Latitude and longitude in degrees, if the receiver vouches for them.
-    position: Option<(f64, f64)>,
+    position: Result<(f64, f64), NoFix>,
     metres: Option<f64>,
     satellites: Option<u16>,
     knots: Option<f64>,
 }
 
+/// Why a sentence gives no position. The later variants say more than the earlier ones.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum NoFix {
+    Searching,
+    Unreadable,
+    Estimated,
+    Manual,
+    Simulated,
+}
+
 impl Fix {
-    /// Takes a sentence from `$` to its checksum. Returns `None` for one of any other type.
-    pub fn parse(sentence: &[u8]) -> Option<Self> {
-        let (body, _) = std::str::from_utf8(sentence).ok()?.strip_prefix('$')?.split_once('*')?;
-        let fields = Vec::from_iter(body.split(',').map(str::trim));
+    /// Takes a sentence's fields. Returns `None` for a sentence of any other type.
+    pub fn parse(fields: &[&str]) -> Option<Self> {
         let field = |index: usize| fields.get(index).copied().unwrap_or_default();
         let position = |at: usize| {
-            let latitude = degrees(field(at), field(at + 1), ["N", "S"], 90.0)?;
-            Some((latitude, degrees(field(at + 2), field(at + 3), ["E", "W"], 180.0)?))
+            let latitude = degrees(field(at), field(at + 1), ["N", "S"], 90.0);
+            let longitude = degrees(field(at + 2), field(at + 3), ["E", "W"], 180.0);
+            latitude.zip(longitude).ok_or(NoFix::Unreadable)
         };
         let time = time(field(1));
-        let bare = Self { time, position: None, metres: None, satellites: None, knots: None };
-        // A maker's own sentences start with P, and Garmin's PGRMC is no RMC.
-        match field(0).get(2..).filter(|_| !field(0).starts_with('P'))? {
+        match sentence_type(field(0))? {
             "GGA" => {
-                // 6 to 8 are dead reckoning, manual input and simulation. Some use 9 for SBAS.
-                let measured = matches!(field(6).parse(), Ok(1..=5 | 9_u8));
+                let position = match field(6).parse() {
+                    // Some receivers use 9 for SBAS.
+                    Ok(1..=5 | 9_u8) => position(2),
+                    Ok(6) => Err(NoFix::Estimated),
+                    Ok(7) => Err(NoFix::Manual),
+                    Ok(8) => Err(NoFix::Simulated),
+                    _ => Err(NoFix::Searching),
+                };
                 let (metres, satellites) = (number(field(9)), field(7).parse().ok());
-                Some(Self {
-                    position: position(2).filter(|_| measured),
-                    metres,
-                    satellites,
-                    ..bare
-                })
+                Some(Self { time, position, metres, satellites, knots: None })
             }
             "RMC" => {
-                let position = position(3).filter(|_| matches!(field(2), "A" | "D"));
-                Some(Self { position, knots: number(field(7)), ..bare })
+                let position = match (field(2), field(12)) {
+                    ("A" | "D", _) => position(3),
+                    (_, "E") => Err(NoFix::Estimated),
+                    (_, "M") => Err(NoFix::Manual),
+                    (_, "S") => Err(NoFix::Simulated),
+                    _ => Err(NoFix::Searching),
+                };
+                let knots = number(field(7));
+                Some(Self { time, position, metres: None, satellites: None, knots })
             }
             _ => None,
         }
+    }
+
+    pub fn position(&self) -> Result<(f64, f64), NoFix> {
+        self.position
     }
 }
 
 impl fmt::Display for Fix {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(self.time.as_deref().unwrap_or("--:--:--"))?;
-        let Some((latitude, longitude)) = self.position else {
+        let Ok((latitude, longitude)) = self.position else {
             return f.write_str("  no fix");
         };
         write!(f, "  {latitude:.6} {longitude:.6}")?;

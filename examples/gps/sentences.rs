@@ -1,54 +1,38 @@
 //! Finding NMEA sentences among noise and binary messages.
 
-use std::io;
+use stopbit::codec::Scan;
 
-use bytes::{Buf, Bytes, BytesMut};
-use stopbit::codec::LineCodec;
-use tokio_util::codec::Decoder;
-
-/// Lines, cut down to the valid sentence that ends each.
-pub struct Sentences(LineCodec);
-
-impl Sentences {
-    /// Far more than any receiver sends, whatever the standard's 82 bytes.
-    const LONGEST: usize = 64 * 1024;
-
-    pub fn new() -> Self {
-        // A sentence can end a line of any length, so `decode` bounds the memory instead.
-        Self(LineCodec::new().max_frame_size(usize::MAX))
-    }
-}
-
-impl Decoder for Sentences {
-    type Item = Bytes;
-    type Error = io::Error;
-
-    fn decode(&mut self, buf: &mut BytesMut) -> io::Result<Option<Bytes>> {
-        while let Some(line) = self.0.decode(buf)? {
-            if let Some(sentence) = valid_sentence(line?) {
-                return Ok(Some(sentence));
-            }
-        }
-        if buf.len() > 2 * Self::LONGEST {
-            buf.advance(buf.len() - Self::LONGEST);
-            *self = Self::new();
-        }
-        Ok(None)
-    }
-
-    fn decode_eof(&mut self, buf: &mut BytesMut) -> io::Result<Option<Bytes>> {
-        self.decode(buf)
-    }
-}
-
-/// `$`, printable ASCII without `$` or `*`, then `*` and the XOR of those bytes in two hex digits.
-fn valid_sentence(line: Bytes) -> Option<Bytes> {
-    let sentence = line.slice(line.iter().rposition(|&byte| byte == b'$')?..);
-    let [b'$', body @ .., b'*', high, low] = &sentence[..] else {
-        return None;
+/// Recognises a sentence with its line ending: `$`, printable ASCII without `$` or `*`, then `*`
+/// and the XOR of those bytes in two hex digits. AIS sentences have `!` in the place of `$`.
+///
+/// The standard's limit of 82 bytes is not applied, since receivers send far longer ones.
+pub fn scan(bytes: &[u8]) -> Scan {
+    let [start @ (b'$' | b'!'), rest @ ..] = bytes else {
+        return Scan::NoFrame;
     };
-    let digit = |byte: &u8| char::from(*byte).to_digit(16);
-    let checksum = body.iter().fold(0, |sum, byte| sum ^ byte);
-    let printable = body.iter().all(|&byte| (b' '..=b'~').contains(&byte) && byte != b'*');
-    (printable && digit(high)? * 16 + digit(low)? == u32::from(checksum)).then_some(sentence)
+    let is_text =
+        |byte: &u8| matches!(byte, b' '..=b'~') && !matches!(byte, b'$' | b'*') && byte != start;
+    let (body, ending) = rest.split_at(rest.iter().take_while(|byte| is_text(byte)).count());
+    let checksum = || format!("{:02X}", body.iter().fold(0, |sum, byte| sum ^ byte));
+    match *ending {
+        [b'*', high, low, b'\r' | b'\n', ..]
+            if checksum().as_bytes().eq_ignore_ascii_case(&[high, low]) =>
+        {
+            Scan::Frame(body.len() + 5)
+        }
+        [] | [b'*', ..] if ending.len() < 4 => Scan::Incomplete,
+        _ => Scan::NoFrame,
+    }
+}
+
+/// Splits a sentence that `scan` found into its fields. The first is the talker and the type.
+pub fn fields(sentence: &str) -> Vec<&str> {
+    let body = sentence[1..].split('*').next().unwrap_or_default();
+    body.split(',').map(str::trim).collect()
+}
+
+/// Returns a sentence's type, such as `GGA`, from its first field.
+pub fn sentence_type(address: &str) -> Option<&str> {
+    // A maker's own sentences start with P, and Garmin's PGRMC is no RMC.
+    address.get(2..).filter(|_| !address.starts_with('P'))
 }

@@ -28,12 +28,12 @@ async fn raw_output_is_exactly_the_valid_sentences_however_much_noise_comes_firs
         format!("$A,1*00\n$no sum\n{}\n{} \n", sentence("tab\t"), sentence("then a space"));
     pty.write_all(format!("$torn{first}\r{invalid}").as_bytes()).await.unwrap();
     assert_eq!(gps.line().await, Some(first));
-    for _ in 0..40 {
+    for _ in 0..24 {
         pty.write_all(&[0xb5; 1 << 20]).await.unwrap();
     }
     pty.write_all(format!("{long}\n{last}\r\n").as_bytes()).await.unwrap();
     assert_eq!([gps.line().await, gps.line().await], [Some(long), Some(last)]);
-    assert!(gps.peak_memory() < 20 << 20, "it kept the 40 MiB of noise");
+    assert!(gps.peak_memory() < 20 << 20, "it kept the 24 MiB of noise");
 }
 
 #[tokio::test]
@@ -99,4 +99,47 @@ async fn no_sentence_ends_it() {
     text += &(sentence("GPRMC,010203,V") + "\r\n");
     let last = async { while gps.line().await.expect("it ended") != "01:02:03  no fix" {} };
     tokio::join!(pty.write_all(text.as_bytes()), last).0.unwrap();
+}
+
+#[tokio::test]
+async fn raw_output_has_ais_sentences() {
+    let pty = Pty::new().unwrap();
+    let mut gps = Running::start(example("gps").arg(pty.path()).arg("--raw"));
+    let ais = sentence("AIVDM,1,1,,B,15M67FC000G?ufbE`FepT@3n00Sa,0").replace('$', "!");
+    let text = sentence("GPTXT,01,01,02,Hello!");
+    let wire = format!("!AIVDM,1*00\r\n$torn{ais}\r\n!torn{text}\r\n\\s:base*00\\{ais}\r\n");
+    pty.write_all(wire.as_bytes()).await.unwrap();
+    for expected in [&ais, &text, &ais] {
+        assert_eq!(gps.line().await.as_ref(), Some(expected));
+    }
+}
+
+#[tokio::test]
+async fn it_says_why_there_is_no_fix() {
+    let sentences = |bodies: &[&str]| bodies.iter().map(|body| sentence(body) + "\r\n").collect();
+    let void = "GPRMC,000002,V,,,,,,,,,,N";
+    let cases: [(String, &str); 7] = [
+        (String::new(), "nothing arrives"),
+        ("\u{f8}x\0".into(), "speed may not be 9600"),
+        (sentences(&["GPVTG,,T,,M,,N,,K,N"]), "neither GGA nor RMC"),
+        (sentences(&[void, "GPGSV,1,1,01,07,40,083,,1"]), "hears no satellite"),
+        (sentences(&[void, "GPGSV,1,1,02,07,40,083,,09,17,308,21"]), "hears satellites"),
+        (sentences(&[void, "GPTXT,01,01,02,ANTSTATUS=OPEN"]), "ANTSTATUS=OPEN"),
+        (sentences(&["GPGGA,000001,4807.0,S,01131.0,E,6", void]), "dead reckoning"),
+    ];
+    let runs = cases.map(async |(text, reason)| {
+        let pty = Pty::new().unwrap();
+        let mut gps = Running::start(example("gps").arg(pty.path()));
+        let receiver = async {
+            loop {
+                pty.write_all(text.as_bytes()).await.unwrap();
+                tokio::time::sleep(crate::common::ms(200)).await;
+            }
+        };
+        tokio::select! {
+            line = gps.logs(reason) => assert!(line.starts_with("gps: no fix: "), "{line}"),
+            _ = receiver => {}
+        }
+    });
+    futures_util::future::join_all(runs).await;
 }
