@@ -4,7 +4,7 @@ use std::hint::black_box;
 use std::time::Instant;
 
 use bytes::BytesMut;
-use stopbit::codec::{CobsCodec, LineCodec, SlipCodec};
+use stopbit::codec::{CobsCodec, LineCodec, PacketCodec, PacketFormat, SlipCodec};
 use tokio_util::codec::{Decoder, Encoder, LinesCodec};
 
 use crate::report::compare;
@@ -37,6 +37,27 @@ where
     compare([&title], 50, &["60000 bytes", "6000 bytes"], |size| {
         decode(codec.clone(), &wires[size], 1)
     });
+}
+
+/// Noise ten times as long before some sound packets: random bytes, and nothing but false headers.
+pub fn packets_in_noise() {
+    const FORMAT: PacketFormat = PacketFormat::new(b"\xb5\x62", 5)
+        .length_le(2..4)
+        .check(|frame| frame.iter().fold(0, |sum, byte| sum ^ byte) == 0);
+    let packet = b"\xb5\x62\x00\x00\xd7".repeat(100);
+    let random = crate::common::noise(1, 100_000);
+    let headers = b"\xb5\x62\x40\x00\x01".repeat(20_000);
+    for (name, noise) in [("random bytes", random), ("false headers", headers)] {
+        let wires = [100_000, 10_000].map(|length| [&noise[..length], &packet].concat());
+        for piece in [1, usize::MAX] {
+            let arrival = if piece == 1 { "a byte at a time" } else { "all at once" };
+            let title = format!("PacketCodec, {name} arriving {arrival}, ns a byte");
+            compare([&title], 20, &["100000 bytes", "10000 bytes"], |size| {
+                let codec = PacketCodec::new(|bytes| FORMAT.scan(bytes)).max_frame_size(256);
+                decode(codec, &wires[size], piece)
+            });
+        }
+    }
 }
 
 pub fn run() {

@@ -52,6 +52,7 @@ fn main() {
         #[cfg(target_os = "linux")]
         ("server", servers::beside_ser2net),
         ("codecs", codecs::run),
+        ("packets", codecs::packets_in_noise),
         ("sim", sim::run),
     ];
     for (_, run) in parts.iter().filter(|(name, _)| name.contains(&filter)) {
