@@ -89,6 +89,7 @@ pub use self::value::*;
 #[cfg(doctest)]
 #[cfg_attr(unix, doc = include_str!("../README.md"))]
 #[cfg_attr(feature = "blocking", doc = include_str!("../docs/migrating.md"))]
+#[cfg_attr(feature = "codec", doc = include_str!("../docs/frames.md"))]
 #[cfg_attr(feature = "net", doc = include_str!("../docs/network.md"))]
 #[cfg_attr(unix, doc = include_str!("../docs/testing.md"))]
 struct Manual;
