@@ -115,6 +115,7 @@ fn measure_floor(traffic: Traffic<'_>, floor: usize) -> [f64; 2] {
     }
     let runtime = runtime();
     let _context = runtime.enter();
+    #[allow(deprecated, reason = "its replacement is newer than the oldest tokio that we support")]
     let register = |file| AsyncFd::with_interest(file, Interest::READABLE).unwrap();
     let files = Vec::from_iter(files.into_iter().map(register));
     let readers = files.into_iter().map(|file| read_with_async_fd(file, total));
