@@ -7,11 +7,11 @@ use std::sync::PoisonError;
 use std::time::Duration;
 
 #[cfg(all(test, stopbit_loom))]
-pub(crate) use loom::sync::{Condvar, Mutex, MutexGuard};
+pub(crate) use loom::sync::{Condvar, Mutex, MutexGuard, atomic::AtomicU64};
 #[cfg(all(test, stopbit_loom))]
 pub(crate) use loom::{thread, thread_local};
 #[cfg(not(all(test, stopbit_loom)))]
-pub(crate) use std::sync::{Condvar, Mutex, MutexGuard};
+pub(crate) use std::sync::{Condvar, Mutex, MutexGuard, atomic::AtomicU64};
 #[cfg(not(all(test, stopbit_loom)))]
 pub(crate) use std::{thread, thread_local};
 
