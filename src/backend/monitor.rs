@@ -1,0 +1,140 @@
+//! The one place through which all that a port sees or does passes, to be counted and observed.
+
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::{Mutex, Weak};
+use std::time::Duration;
+
+use tokio::time::Instant;
+
+use crate::rt::lock;
+use crate::{Event, ModemLines, Queue, Settings, Stats};
+
+/// Something that a port has seen or done.
+#[derive(Clone, Copy, Debug)]
+#[allow(dead_code, reason = "only a capture reads every field")]
+pub(crate) enum Activity<'a> {
+    /// A read has given `count` bytes. `bytes` is empty unless someone wants to see them.
+    Received {
+        count: usize,
+        bytes: &'a [u8],
+    },
+    /// A read has given a break, a damaged byte or a collision.
+    Reported(Event),
+    Sent(&'a [u8]),
+    /// These bytes have been taken out of the input as our own echo.
+    Echo(&'a [u8]),
+    Discarded {
+        queue: Queue,
+        bytes: usize,
+    },
+    /// The settings have been changed, and read back as these.
+    Settings(&'a Settings),
+    LinesRead(ModemLines),
+    LinesSet {
+        dtr: Option<bool>,
+        rts: Option<bool>,
+    },
+    /// We have started or ended a break.
+    Break(bool),
+    HangUp,
+    /// The port has been closed or dropped.
+    Closed,
+}
+
+/// Is told of each activity, on whichever thread it happens.
+pub(crate) trait Observer: Send + Sync {
+    /// It must not block or call the port, since a back end's lock may be held.
+    fn see(&self, activity: Activity<'_>);
+}
+
+#[derive(Debug)]
+pub(crate) struct Monitor {
+    bytes_read: AtomicU64,
+    bytes_written: AtomicU64,
+    bytes_discarded: AtomicU64,
+    damaged_bytes: AtomicU64,
+    breaks: AtomicU64,
+    collisions: AtomicU64,
+    opened: Instant,
+    /// The nanoseconds from `opened` to the last input, or `u64::MAX` if there has been none.
+    last_input: AtomicU64,
+    observers: Mutex<Vec<Weak<dyn Observer>>>,
+    /// Whether `observers` has any, so that a port with none takes no lock.
+    observed: AtomicBool,
+}
+
+impl Monitor {
+    pub(super) fn new() -> Self {
+        Self {
+            bytes_read: 0.into(),
+            bytes_written: 0.into(),
+            bytes_discarded: 0.into(),
+            damaged_bytes: 0.into(),
+            breaks: 0.into(),
+            collisions: 0.into(),
+            opened: Instant::now(),
+            last_input: u64::MAX.into(),
+            observers: Mutex::default(),
+            observed: false.into(),
+        }
+    }
+
+    /// Tells `observer` of all that happens from now on, for as long as it lives.
+    #[allow(dead_code, reason = "only a capture observes")]
+    pub(crate) fn attach(&self, observer: Weak<dyn Observer>) {
+        let mut observers = lock(&self.observers);
+        observers.push(observer);
+        self.observed.store(true, Relaxed);
+    }
+
+    #[inline]
+    pub(crate) fn is_observed(&self) -> bool {
+        self.observed.load(Relaxed)
+    }
+
+    #[inline]
+    pub(super) fn note(&self, activity: Activity<'_>) {
+        let (counter, amount) = match activity {
+            Activity::Received { count, .. } => (&self.bytes_read, count),
+            Activity::Reported(Event::Break) => (&self.breaks, 1),
+            Activity::Reported(Event::Collision) => (&self.collisions, 1),
+            Activity::Reported(_) => (&self.damaged_bytes, 1),
+            Activity::Sent(bytes) => (&self.bytes_written, bytes.len()),
+            Activity::Discarded { bytes, .. } => (&self.bytes_discarded, bytes),
+            _ => return self.tell_observers(activity),
+        };
+        counter.fetch_add(amount as u64, AcqRel);
+        if matches!(activity, Activity::Received { .. } | Activity::Reported(_)) {
+            self.last_input.store(self.opened.elapsed().as_nanos() as u64, Relaxed);
+        }
+        self.tell_observers(activity);
+    }
+
+    #[inline]
+    fn tell_observers(&self, activity: Activity<'_>) {
+        if self.is_observed() {
+            let mut observers = lock(&self.observers);
+            observers.retain(|observer| observer.upgrade().map(|it| it.see(activity)).is_some());
+            self.observed.store(!observers.is_empty(), Relaxed);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn bytes_written(&self) -> u64 {
+        self.bytes_written.load(Acquire)
+    }
+
+    pub(crate) fn stats(&self) -> Stats {
+        let last_input = Some(self.last_input.load(Relaxed)).filter(|nanos| *nanos != u64::MAX);
+        Stats {
+            bytes_read: self.bytes_read.load(Relaxed),
+            bytes_written: self.bytes_written(),
+            bytes_discarded: self.bytes_discarded.load(Relaxed),
+            damaged_bytes: self.damaged_bytes.load(Relaxed),
+            breaks: self.breaks.load(Relaxed),
+            collisions: self.collisions.load(Relaxed),
+            last_input: last_input.map(|nanos| self.opened + Duration::from_nanos(nanos)),
+        }
+    }
+}
