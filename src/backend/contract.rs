@@ -158,6 +158,17 @@ pub(crate) enum Stop {
     Failed(io::Error),
 }
 
+impl Stop {
+    /// Pending if nothing has moved and nothing has failed. The caller sees to the wake-up.
+    pub(crate) fn into_poll<T>(outcome: Result<T, Self>) -> Poll<io::Result<T>> {
+        match outcome {
+            Ok(value) => Poll::Ready(Ok(value)),
+            Err(Self::Failed(error)) => Poll::Ready(Err(error)),
+            Err(Self::Empty | Self::Held) => Poll::Pending,
+        }
+    }
+}
+
 impl From<io::Error> for Stop {
     fn from(error: io::Error) -> Self {
         if error.kind() == ErrorKind::WouldBlock { Self::Empty } else { Self::Failed(error) }

@@ -1,10 +1,12 @@
 //! What is at the other end of a port: the contract in [`contract`], and the choice of a back end.
 
+mod calls;
 mod clock;
 mod common;
 mod contract;
 mod line_time;
 mod location;
+mod monitor;
 #[cfg(feature = "net")]
 pub(crate) mod net;
 mod opened;
@@ -20,6 +22,7 @@ mod windows;
 use std::io;
 use std::path::Path;
 
+pub(crate) use self::calls::{first_bytes, scatter};
 pub(crate) use self::clock::Timer;
 #[cfg(any(target_os = "macos", target_os = "freebsd"))]
 pub(crate) use self::clock::TokioTimer;
@@ -29,7 +32,8 @@ pub(crate) use self::line_time::LineTime;
 #[cfg(unix)]
 use self::location::check_local;
 use self::location::is_on_the_network;
-pub(crate) use self::opened::{Opened, first_bytes, scatter};
+pub(crate) use self::monitor::Activity;
+pub(crate) use self::opened::Opened;
 pub(crate) use self::options::Options;
 /// The system's own ports, which each of these lists under the same names:
 ///

@@ -4,12 +4,13 @@ use std::io::{self, ErrorKind};
 use std::pin::pin;
 use std::time::Duration;
 
-use super::SerialPort;
-use super::wait::later;
+use super::serial_port::SerialPort;
+use super::timing::later;
 use crate::Error;
+use crate::backend::Output;
 
 /// The least time that a device is given to confirm the end of its output, and then to close.
-const MOMENT: Duration = Duration::from_millis(500);
+const CONFIRM_TIME: Duration = Duration::from_millis(500);
 
 /// The most that a device is taken to hold beyond the queue.
 const IN_DEVICE: usize = 1024;
@@ -32,15 +33,21 @@ impl SerialPort {
     /// [`Error::unsent`] gives the count. `BrokenPipe` if the device hung up and the last output
     /// is not known to have been sent.
     pub async fn close(self) -> io::Result<()> {
-        let sent = self.complete("close", self.see_off().await);
+        self.close_within(Duration::MAX).await
+    }
+
+    /// Like [`close`](Self::close), with a grace of at most `longest`.
+    pub(crate) async fn close_within(self, longest: Duration) -> io::Result<()> {
+        let grace = self.backend().common().close_grace.min(longest);
+        let sent = self.complete("close", self.drain_within(grace).await);
         let stalled = sent.as_ref().is_err_and(|error| error.kind() == ErrorKind::TimedOut);
 
+        let (mut timer, now) = (self.backend().timer(), self.backend().now());
+        let path = self.path().to_owned();
+        let release = self.into_backend().release(stalled);
         // Some adapters report their output sent, and then wait for it as they are closed.
-        let (mut timer, now) = (self.backend.timer(), self.backend.now());
-        let (path, grace) = (self.path().to_owned(), self.backend.common().close_grace());
-        let release = self.backend.release(stalled);
         let sending = !stalled && release.may_be_sending;
-        let deadline = later(now, if sending { grace.max(MOMENT) } else { MOMENT });
+        let deadline = later(now, if sending { grace.max(CONFIRM_TIME) } else { CONFIRM_TIME });
         let closed = match timer.limit(deadline, release.closed).await {
             Ok(None) if sending => Err(timed_out(0)),
             closed => closed.map(drop),
@@ -50,28 +57,25 @@ impl SerialPort {
 
     /// The most that may be unsent beyond the queue.
     pub(crate) fn may_be_in_device(&self) -> usize {
-        self.backend.common().unconfirmed().min(IN_DEVICE)
+        self.inner.undrained().min(IN_DEVICE)
     }
 
-    /// Drains within the bound.
-    async fn see_off(&self) -> io::Result<()> {
-        if self.backend.common().unconfirmed() == 0
-            || std::sync::Arc::clone(&self.backend).output(0)? == crate::backend::Output::Sent
-        {
+    /// Drains within the time that the output needs, plus `grace`.
+    async fn drain_within(&self, grace: Duration) -> io::Result<()> {
+        if self.inner.undrained() == 0 || self.inner.output(self.inner.written())? == Output::Sent {
             return Ok(());
         }
         // The queue may also hold what an earlier port left, which is not ours to count.
-        let queued = || self.backend.output_queued().unwrap_or(0);
-        let unsent = || queued().min(self.backend.common().unconfirmed());
-        let settings = self.backend.settings()?;
-        let queue_sent = self.after(settings.time_to_send(queued()));
+        let queued = || self.backend().output_queued().unwrap_or(0);
+        let unsent = || queued().min(self.inner.undrained());
+        let settings = self.backend().settings()?;
+        let queue_sent = self.inner.after(settings.time_to_send(queued()));
         let in_device = settings.time_to_send(self.may_be_in_device());
 
-        let (mut timer, mut sent) = (self.backend.timer(), pin!(self.sent()));
-        let grace = self.backend.common().close_grace();
+        let (mut timer, mut sent) = (self.backend().timer(), pin!(self.inner.drain()));
         let mut done = timer.limit(later(queue_sent, grace), &mut sent).await?;
         if done.is_none() && queued() == 0 {
-            done = timer.limit(later(queue_sent, in_device + MOMENT), sent).await?;
+            done = timer.limit(later(queue_sent, in_device + CONFIRM_TIME), sent).await?;
         }
         done.ok_or_else(|| timed_out(unsent()))
     }

@@ -2,9 +2,9 @@
 
 use std::io;
 
-use super::SerialPort;
-use super::sequence::Target;
-use crate::backend::Control;
+use super::inner::Inner;
+use super::serial_port::SerialPort;
+use crate::backend::{Backend, Control};
 use crate::{Queue, Settings, When};
 
 impl SerialPort {
@@ -13,7 +13,7 @@ impl SerialPort {
     /// While the driver is in the middle of a change, they are those from just before it.
     #[doc(alias = "tcgetattr")]
     pub fn settings(&self) -> io::Result<Settings> {
-        self.backend.ask("read the settings", |backend| backend.settings())
+        self.backend().ask("read the settings", |backend| backend.settings())
     }
 
     /// Applies `settings`, and reads them back.
@@ -87,28 +87,29 @@ impl SerialPort {
         .await
     }
 
+    /// Has `apply` change the settings, at the time that `when` says.
     pub(crate) async fn change(
         &self,
         name: &'static str,
         when: When,
-        apply: impl FnOnce(&Target) -> io::Result<()> + Send + 'static,
+        apply: impl FnOnce(&(dyn Backend + 'static)) -> io::Result<()> + Send + 'static,
     ) -> io::Result<()> {
+        let apply = move |port: &Inner| {
+            apply(&*port.backend)?;
+            port.backend.note_settings();
+            // Afterwards, so that refused settings cost no input.
+            if when == When::DrainedAndInputDiscarded { port.discard(Queue::Input) } else { Ok(()) }
+        };
         if when == When::Now {
             return self.control(name, Control::Other, apply).await;
         }
-        self.operation(name, async {
-            let turn = self.turn().await;
-            let hold = self.quiet_line().await?;
-            let discarder = (when == When::DrainedAndInputDiscarded).then(|| self.discarder());
-            let reply = self.call(Control::Other, move |backend| {
+        let started = self.in_order(|port| async move {
+            let hold = port.quiet_line().await?;
+            Ok(port.call(Control::Other, move |port| {
                 let _hold = hold;
-                apply(backend)?;
-                // Afterwards, so that refused settings cost no input.
-                discarder.map_or(Ok(()), |discarder| discarder.discard(backend, Queue::Input))
-            });
-            drop(turn);
-            reply.await
-        })
-        .await
+                apply(port)
+            }))
+        });
+        self.operation(name, async { started.await?.await }).await
     }
 }

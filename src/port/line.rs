@@ -3,11 +3,14 @@
 use std::io;
 use std::time::Duration;
 
-use super::SerialPort;
-use super::sequence::{Finally, Target};
-use super::wait::race;
+use super::inner::{Finally, Inner};
+use super::serial_port::SerialPort;
+use super::timing::race;
 use crate::backend::{Control, Flow};
 use crate::{Action, Queue};
+
+/// The length of the break that tcsendbreak sends on Linux.
+pub(crate) const STANDARD_BREAK: Duration = Duration::from_millis(250);
 
 impl SerialPort {
     /// To wait for output to be sent, use [`drain`](Self::drain). This **throws away** a queue.
@@ -34,8 +37,7 @@ impl SerialPort {
     /// `Unsupported` if the driver keeps the output, as Linux's USB drivers do on a stalled line.
     #[doc(alias = "tcflush")]
     pub async fn discard(&self, queue: Queue) -> io::Result<()> {
-        let discarder = self.discarder();
-        let call = move |backend: &Target| discarder.discard(backend, queue);
+        let call = move |port: &Inner| port.discard(queue);
         match queue {
             Queue::Input => self.control("discard input", Control::Other, call).await,
             Queue::Output => self.control_now("discard output", Control::Other, call).await,
@@ -65,7 +67,7 @@ impl SerialPort {
             Action::SendStop => "send STOP",
             Action::SendStart => "send START",
         };
-        let call = move |backend: &Target| backend.clone().flow(action);
+        let call = move |port: &Inner| port.backend.clone().flow(action);
         match self.control_now(name, Control::Other, call).await? {
             Flow::Done => Ok(()),
             Flow::Write(byte) => self.write_all(&[byte]).await,
@@ -80,7 +82,7 @@ impl SerialPort {
     /// If the future is dropped, the break ends at once or never begins.
     #[doc(alias = "tcsendbreak")]
     pub async fn send_break(&self) -> io::Result<()> {
-        self.send_break_for(Duration::from_millis(250)).await
+        self.send_break_for(STANDARD_BREAK).await
     }
 
     /// Waits for output to drain, then holds the line in break for at least `duration`.
@@ -96,20 +98,18 @@ impl SerialPort {
     ///
     /// `Unsupported` if the device says that it cannot send breaks.
     pub async fn send_break_for(&self, duration: Duration) -> io::Result<()> {
-        self.operation("send a break", async {
-            let _turn = self.turn().await;
-            let hold = self.quiet_line().await?;
-            self.expect_break()?;
-            let end = self.finally(Control::Other, move |backend| {
+        let steps = self.in_order(move |port| async move {
+            let hold = port.quiet_line_for_break().await?;
+            let end = port.finally(Control::Other, move |port| {
                 let _hold = hold;
-                backend.set_break(false)
+                port.backend.switch_break(false)
             });
-            self.call(Control::Other, |backend| backend.set_break(true)).await?;
-            let hang_up = async { Err(self.hang_up_seen().await) };
-            race(self.backend.timer().until(self.after(duration)), hang_up).await?;
+            port.call(Control::Other, |port| port.backend.switch_break(true)).await?;
+            let hang_up = async { Err(port.hang_up_seen().await) };
+            race(port.backend.timer().until(port.after(duration)), hang_up).await?;
             end.run().await
-        })
-        .await
+        });
+        self.operation("send a break", steps).await
     }
 
     /// Starts a break, once output has drained, or ends one. Dropping the port also ends it.
@@ -122,26 +122,24 @@ impl SerialPort {
     /// not withdrawn once it has had its turn.
     #[doc(alias("TIOCSBRK", "TIOCCBRK"))]
     pub async fn set_break(&self, on: bool) -> io::Result<()> {
-        let mut undo = None;
-        let steps = async {
-            let _turn = self.turn().await;
-            if !on {
-                self.backend.common().check_present()?;
-                return self.clean_up(Control::Other, |backend| backend.set_break(false)).await;
-            }
-            let hold = self.quiet_line().await?;
-            self.expect_break()?;
-            let end = self.finally(Control::Other, |backend| backend.set_break(false));
-            self.call(Control::Other, move |backend| {
+        let end_break = |port: &Inner| port.backend.switch_break(false);
+        if !on {
+            let steps = self.in_order(move |port| async move {
+                port.backend.common().check_present()?;
+                port.clean_up(Control::Other, end_break).await
+            });
+            return self.operation("end a break", steps).await;
+        }
+        let steps = self.in_order(move |port| async move {
+            let hold = port.quiet_line_for_break().await?;
+            let undo = port.finally(Control::Other, end_break);
+            let start = port.call(Control::Other, move |port| {
                 let _hold = hold;
-                backend.set_break(true)
-            })
-            .await?;
-            undo = Some(end);
-            Ok(())
-        };
-        self.operation(if on { "start a break" } else { "end a break" }, steps).await?;
-        undo.into_iter().for_each(Finally::forget);
-        Ok(())
+                port.backend.switch_break(true)
+            });
+            start.await.map(|()| undo)
+        });
+        // The break is ended again unless the caller learns that it has begun.
+        self.operation("start a break", steps).await.map(Finally::forget)
     }
 }

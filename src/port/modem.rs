@@ -1,10 +1,11 @@
-//! The controls that only real hardware has. A pty answers each with `Unsupported`.
+//! The modem lines, and the driver's own modes and counters. A port that lacks one, as a pty lacks
+//! them all, answers `Unsupported`.
 
 use std::io;
 use std::time::Duration;
 
-use super::SerialPort;
-use super::sequence::Target;
+use super::inner::Inner;
+use super::serial_port::SerialPort;
 use crate::backend::Control;
 use crate::{Counters, Error, ModemLines, Rs485};
 
@@ -23,8 +24,8 @@ impl SerialPort {
     /// `Unsupported` on a device without modem lines, such as a pty. The same goes for setting them.
     #[doc(alias = "TIOCMGET")]
     pub async fn modem_lines(&self) -> io::Result<ModemLines> {
-        self.control_now("read the modem lines", Control::ReadLines, |backend| {
-            backend.modem_lines()
+        self.control_now("read the modem lines", Control::ReadLines, |port| {
+            port.backend.read_lines()
         })
         .await
     }
@@ -59,13 +60,14 @@ impl SerialPort {
     #[doc(alias = "TIOCMIWAIT")]
     pub async fn modem_change(&self, since: ModemLines) -> io::Result<ModemLines> {
         self.operation("watch the modem lines", async {
-            let mut timer = self.backend.timer();
+            let mut timer = self.backend().timer();
             loop {
-                let now = self.call(Control::ReadLines, |backend| backend.modem_lines()).await?;
+                let now =
+                    self.inner.call(Control::ReadLines, |port| port.backend.read_lines()).await?;
                 if !now.changed_since(&since).is_empty() {
                     return Ok(now);
                 }
-                timer.until(self.after(MODEM_POLL)).await?;
+                timer.until(self.inner.after(MODEM_POLL)).await?;
             }
         })
         .await
@@ -108,8 +110,7 @@ impl SerialPort {
         dtr: Option<bool>,
         rts: Option<bool>,
     ) -> io::Result<()> {
-        self.control(name, Control::SetLines, move |backend| backend.set_modem_lines(dtr, rts))
-            .await
+        self.control(name, Control::SetLines, move |port| port.backend.set_lines(dtr, rts)).await
     }
 
     /// Tells a modem to hang up by setting the speed to zero, which lowers DTR and RTS.
@@ -123,7 +124,10 @@ impl SerialPort {
     /// If the future is dropped, this happens before any later control call or not at all.
     #[doc(alias = "B0")]
     pub async fn hang_up(&self) -> io::Result<()> {
-        self.control("hang up", Control::Other, |backend| backend.hang_up()).await
+        self.control("hang up", Control::Other, |port| {
+            port.backend.hang_up().map(|()| port.backend.note_settings())
+        })
+        .await
     }
 
     /// Reads the driver's counts of bytes, errors and breaks. Not on macOS or FreeBSD.
@@ -133,7 +137,7 @@ impl SerialPort {
     /// Dropping the future changes nothing.
     #[doc(alias = "TIOCGICOUNT")]
     pub async fn counters(&self) -> io::Result<Counters> {
-        self.control_now("read the counters", Control::Other, |backend| backend.counters()).await
+        self.control_now("read the counters", Control::Other, |port| port.backend.counters()).await
     }
 
     /// Returns whether the driver is in low-latency mode. Linux and Android only.
@@ -143,7 +147,7 @@ impl SerialPort {
     /// Dropping the future changes nothing.
     #[doc(alias = "TIOCGSERIAL")]
     pub async fn low_latency(&self) -> io::Result<bool> {
-        self.control_now("read the latency mode", Control::Other, |backend| backend.low_latency())
+        self.control_now("read the latency mode", Control::Other, |port| port.backend.low_latency())
             .await
     }
 
@@ -160,8 +164,8 @@ impl SerialPort {
     /// `Unsupported` if the driver does not keep the flag.
     #[doc(alias("ASYNC_LOW_LATENCY", "TIOCSSERIAL"))]
     pub async fn set_low_latency(&self, on: bool) -> io::Result<()> {
-        self.control("set the latency mode", Control::Other, move |backend| {
-            backend.set_low_latency(on)
+        self.control("set the latency mode", Control::Other, move |port| {
+            port.backend.set_low_latency(on)
         })
         .await
     }
@@ -173,7 +177,7 @@ impl SerialPort {
     /// Dropping the future changes nothing.
     #[doc(alias = "TIOCGRS485")]
     pub async fn rs485(&self) -> io::Result<Rs485> {
-        self.control_now("read the RS-485 mode", Control::Other, |backend| backend.rs485()).await
+        self.control_now("read the RS-485 mode", Control::Other, |port| port.backend.rs485()).await
     }
 
     /// Sets the kernel's RS-485 mode, and reads it back. It outlasts the port.
@@ -189,14 +193,16 @@ impl SerialPort {
     #[doc(alias = "TIOCSRS485")]
     pub async fn set_rs485(&self, mode: &Rs485) -> io::Result<()> {
         let mode = mode.clone();
-        self.control("set the RS-485 mode", Control::Other, move |backend| backend.set_rs485(&mode))
-            .await
+        self.control("set the RS-485 mode", Control::Other, move |port| {
+            port.backend.set_rs485(&mode)
+        })
+        .await
     }
 
     /// Sends `frame` with RTS at `level`, then gives RTS the other level: RS-485 for a driver that
     /// has no mode of its own.
     ///
-    /// Earlier output is sent first. RTS is switched back only after a [drain](Self::drain) has seen the last
+    /// Earlier output is sent first, and other writers wait. RTS is switched back only after a [drain](Self::drain) has seen the last
     /// bit go, and so always late: on a UART by a few characters,
     /// over USB by some milliseconds, and on a busy machine by more. A device that answers sooner
     /// collides with us.
@@ -210,20 +216,20 @@ impl SerialPort {
     ///
     /// `InvalidInput` if `rts_cts` is on. `Unsupported`, with nothing sent, if there is no RTS.
     pub async fn write_with_rts(&self, frame: &[u8], level: bool) -> io::Result<()> {
-        let rts = |level: bool| move |backend: &Target| backend.set_modem_lines(None, Some(level));
-        self.operation("send with RTS", async {
-            let _turn = self.turn().await;
+        let rts = |level: bool| move |port: &Inner| port.backend.set_lines(None, Some(level));
+        let frame = frame.to_vec();
+        let steps = self.in_order(move |port| async move {
             // Asked as a control, so that the answer follows any change made before this call.
-            if self.call(Control::SetLines, |backend| backend.settings()).await?.rts_cts {
+            if port.call(Control::SetLines, |port| port.backend.settings()).await?.rts_cts {
                 return Err(Error::invalid("flow control is using RTS").into());
             }
-            self.sent().await?;
-            let end = self.finally(Control::SetLines, rts(!level));
-            self.call(Control::SetLines, rts(level)).await?;
-            self.write_all(frame).await?;
-            self.sent().await?;
+            let hold = port.quiet_line().await?;
+            let end = port.finally(Control::SetLines, rts(!level));
+            port.call(Control::SetLines, rts(level)).await?;
+            port.write_held(&hold, &frame).await?;
+            port.drain().await?;
             end.run().await
-        })
-        .await
+        });
+        self.operation("send with RTS", steps).await
     }
 }

@@ -1,16 +1,15 @@
 //! Reading.
 
+use std::future::poll_fn;
 use std::io::{self, IoSliceMut};
-use std::pin::Pin;
 use std::sync::atomic::Ordering;
-use std::task::{Context, Poll};
 
 use bytes::BufMut;
-use tokio::io::{AsyncRead, ReadBuf};
 
-use super::SerialPort;
+use super::serial_port::SerialPort;
+use super::waiters::Waiter;
 use crate::Event;
-use crate::backend::{Wait, hung_up, scatter};
+use crate::backend::{hung_up, scatter};
 
 impl SerialPort {
     /// Waits for input and reads as much of it as fits. Any number of tasks may do so at once.
@@ -39,7 +38,7 @@ impl SerialPort {
         if !buf.has_remaining_mut() {
             return Ok(0);
         }
-        self.count(self.async_move(Wait::Read, || self.receive(buf)).await)
+        self.count(self.next_event(buf).await)
     }
 
     /// Waits for data, a break or a damaged byte, and returns them in the order of their arrival.
@@ -81,8 +80,8 @@ impl SerialPort {
         if buf.is_empty() {
             return Ok(Event::Data(0));
         }
-        let event = self.async_move(Wait::Read, || self.receive(&mut buf)).await;
-        self.backend.or_eof(event, Event::Data(0))
+        let event = self.next_event(&mut buf).await;
+        self.backend().or_eof(event, Event::Data(0))
     }
 
     /// Reads what is there without waiting, or fails with `WouldBlock`.
@@ -115,7 +114,7 @@ impl SerialPort {
 
     /// Like [`try_read`](Self::try_read), but appends to a buffer that need not be initialised.
     pub fn try_read_buf<B: BufMut>(&self, buf: &mut B) -> io::Result<usize> {
-        self.count(self.moved(Wait::Read, self.receive(buf)))
+        self.count(self.without_waiting("read", self.inner.try_read(buf)))
     }
 
     /// Like [`try_read`](Self::try_read), but fills the buffers in turn.
@@ -129,8 +128,8 @@ impl SerialPort {
     /// Linux the count stops at 4095, however much is waiting.
     #[doc(alias("FIONREAD", "TIOCINQ"))]
     pub fn input_queued(&self) -> io::Result<usize> {
-        let left = match self.input_left() {
-            Ok(0) if self.backend.common().is_gone() => Err(hung_up()),
+        let left = match self.inner.input_queued() {
+            Ok(0) if self.backend().common().is_gone() => Err(hung_up()),
             left => left,
         };
         self.complete("count the input", left)
@@ -162,7 +161,7 @@ impl SerialPort {
     /// # }
     /// ```
     pub fn set_eof_on_hang_up(&self, on: bool) {
-        self.backend.common().eof_on_hang_up.store(on, Ordering::Relaxed);
+        self.backend().common().eof_on_hang_up.store(on, Ordering::Relaxed);
     }
 
     /// Blocks in the back end for the next event, for as long as `left` gives time. `None` if that
@@ -177,45 +176,25 @@ impl SerialPort {
 
         let blocked = |left: Option<std::time::Duration>| {
             left.is_none_or(|left| !left.is_zero())
-                && !self.backend.common().remove_echo
-                && crate::backend::block_for_input(&self.backend, left)
+                && !self.backend().common().remove_echo
+                && crate::backend::block_for_input(self.backend(), left)
         };
         loop {
-            match self.receive(&mut buf) {
+            match self.inner.try_read(&mut buf) {
                 Err(Stop::Empty) if blocked(left()) => {}
                 Err(Stop::Empty | Stop::Held) => return None,
                 done => {
-                    return Some(self.backend.or_eof(self.moved(Wait::Read, done), Event::Data(0)));
+                    return Some(
+                        self.backend().or_eof(self.without_waiting("read", done), Event::Data(0)),
+                    );
                 }
             }
         }
     }
 
-    /// What a plain read makes of an event.
-    #[inline]
-    pub(super) fn count(&self, event: io::Result<Event>) -> io::Result<usize> {
-        self.complete("read", self.backend.or_eof(event, Event::Data(0))?.into_count())
-    }
-
-    pub(super) fn poll_read_into(
-        &self,
-        cx: &mut Context<'_>,
-        buf: &mut ReadBuf<'_>,
-    ) -> Poll<io::Result<()>> {
-        if buf.remaining() == 0 {
-            return Poll::Ready(Ok(()));
-        }
-        self.poll_move(cx, Wait::Read, || self.receive(buf))
-            .map(|event| self.count(event).map(drop))
-    }
-}
-
-impl AsyncRead for SerialPort {
-    fn poll_read(
-        self: Pin<&mut Self>,
-        cx: &mut Context<'_>,
-        buf: &mut ReadBuf<'_>,
-    ) -> Poll<io::Result<()>> {
-        self.poll_read_into(cx, buf)
+    /// Waits for the next event, which has room in `buf`.
+    pub(super) async fn next_event(&self, buf: &mut impl BufMut) -> io::Result<Event> {
+        let mut waiter = Waiter::default();
+        self.complete("read", poll_fn(|cx| self.inner.poll_read(cx, &mut waiter, buf)).await)
     }
 }

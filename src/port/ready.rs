@@ -1,17 +1,16 @@
 //! Readiness: when to try a read or write, and when to believe that there is no point.
 
+use std::future::poll_fn;
 use std::io::{self, ErrorKind};
-use std::task::{Context, Poll, ready};
+use std::task::{Context, Poll};
 
 use tokio::io::{Interest, Ready};
 
-use super::SerialPort;
-use super::wait::race;
-use crate::backend::{Stop, Wait, hung_up};
-
-fn verb(wait: Wait) -> &'static str {
-    if wait == Wait::Read { "read" } else { "write" }
-}
+use super::inner::Writer;
+use super::serial_port::SerialPort;
+use super::timing::race;
+use super::waiters::Waiter;
+use crate::backend::Stop;
 
 impl SerialPort {
     /// Waits until a read or write, as `interest` says, is worth trying.
@@ -47,7 +46,8 @@ impl SerialPort {
     ///
     /// Dropping the future changes nothing.
     pub async fn readable(&self) -> io::Result<()> {
-        self.check_waiter(Wait::Read, self.wait(Wait::Read).await)
+        let mut waiter = Waiter::default();
+        self.check_readable(poll_fn(|cx| self.inner.poll_readable(cx, Some(&mut waiter))).await)
     }
 
     /// Waits until [`try_write`](Self::try_write) is worth calling. See [`ready`](Self::ready).
@@ -56,17 +56,18 @@ impl SerialPort {
     ///
     /// Dropping the future changes nothing.
     pub async fn writable(&self) -> io::Result<()> {
-        self.check_waiter(Wait::Write, self.wait(Wait::Write).await)
+        let mut writer = Writer::default();
+        self.check_writable(poll_fn(|cx| self.inner.poll_writable(cx, Some(&mut writer))).await)
     }
 
     /// Polls for [`readable`](Self::readable). Only the last task to poll is woken.
     pub fn poll_read_ready(&self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        self.poll_wait(cx, Wait::Read).map(|over| self.check_waiter(Wait::Read, over))
+        self.inner.poll_readable(cx, None).map(|over| self.check_readable(over))
     }
 
     /// Polls for [`writable`](Self::writable). Only the last task to poll is woken.
     pub fn poll_write_ready(&self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        self.poll_wait(cx, Wait::Write).map(|over| self.check_waiter(Wait::Write, over))
+        self.inner.poll_writable(cx, None).map(|over| self.check_writable(over))
     }
 
     /// Waits for a hang-up, and returns the `BrokenPipe` error that describes it.
@@ -91,60 +92,32 @@ impl SerialPort {
     /// # }
     /// ```
     pub async fn disconnected(&self) -> io::Error {
-        self.fail("go on", self.hang_up_seen().await)
+        self.fail("go on", self.inner.hang_up_seen().await)
     }
 
-    /// The error for a hang-up, when one comes, not yet completed.
-    pub(super) async fn hang_up_seen(&self) -> io::Error {
-        self.wait(Wait::HangUp).await.err().unwrap_or_else(hung_up)
-    }
-
-    fn check_waiter(&self, wait: Wait, over: io::Result<()>) -> io::Result<()> {
-        let present = self.complete(verb(wait), over.and(self.backend.common().check_present()));
-        match wait {
-            Wait::Read if present.is_ok() => Ok(()),
-            Wait::Read if self.backend.common().is_gone() && self.input_queued().is_ok() => Ok(()),
-            Wait::Read => self.backend.or_eof(present, ()),
-            _ => present,
+    /// Completes the end of a wait for input. A hang-up is an error only once nothing is left to read.
+    fn check_readable(&self, over: io::Result<()>) -> io::Result<()> {
+        let present = self.complete("read", over.and(self.backend().common().check_present()));
+        match present {
+            Err(_) if self.backend().common().is_gone() && self.input_queued().is_ok() => Ok(()),
+            present => self.backend().or_eof(present, ()),
         }
     }
 
-    /// Turns the outcome of a read or write into what non-blocking callers expect.
-    #[inline]
-    pub(super) fn moved<T>(&self, wait: Wait, outcome: Result<T, Stop>) -> io::Result<T> {
-        outcome.map_err(|stop| match stop {
-            Stop::Empty | Stop::Held => ErrorKind::WouldBlock.into(),
-            Stop::Failed(error) => self.fail(verb(wait), error),
-        })
+    fn check_writable(&self, over: io::Result<()>) -> io::Result<()> {
+        self.complete("write", over.and(self.backend().common().check_present()))
     }
 
-    pub(super) async fn async_move<T>(
+    /// Turns the outcome of a read or write into what a `try_*` method returns.
+    #[inline]
+    pub(super) fn without_waiting<T>(
         &self,
-        wait: Wait,
-        mut call: impl FnMut() -> Result<T, Stop>,
+        name: &'static str,
+        outcome: Result<T, Stop>,
     ) -> io::Result<T> {
-        loop {
-            self.complete(verb(wait), self.wait(wait).await)?;
-            match call() {
-                Err(Stop::Empty | Stop::Held) => {}
-                done => return self.moved(wait, done),
-            }
-        }
-    }
-
-    #[inline]
-    pub(super) fn poll_move<T>(
-        &self,
-        cx: &mut Context<'_>,
-        wait: Wait,
-        mut call: impl FnMut() -> Result<T, Stop>,
-    ) -> Poll<io::Result<T>> {
-        loop {
-            self.complete(verb(wait), ready!(self.poll_wait(cx, wait)))?;
-            match call() {
-                Err(Stop::Empty | Stop::Held) => {}
-                done => return Poll::Ready(self.moved(wait, done)),
-            }
+        match Stop::into_poll(outcome) {
+            Poll::Ready(result) => self.complete(name, result),
+            Poll::Pending => Err(ErrorKind::WouldBlock.into()),
         }
     }
 }

@@ -1,34 +1,31 @@
 //! The halves of a port.
 
-use std::ops::Deref;
-use std::pin::Pin;
+use std::fmt;
 use std::sync::Arc;
-use std::task::{Context, Poll};
-use std::{fmt, io};
 
-use tokio::io::{AsyncRead, ReadBuf};
-
-use super::SerialPort;
-use super::drain::Flushing;
-use super::write::impl_async_write;
+use super::serial_port::SerialPort;
+use super::stream::{WriteState, impl_async_read, impl_async_write, impl_deref};
+use super::waiters::Waiter;
 
 /// The borrowed read half of a port, from [`SerialPort::split`]. It dereferences to the port.
 #[derive(Debug)]
 pub struct ReadHalf<'a> {
     port: &'a SerialPort,
+    reader: Waiter,
 }
 
 /// The borrowed write half of a port, from [`SerialPort::split`]. It dereferences to the port.
 #[derive(Debug)]
 pub struct WriteHalf<'a> {
     port: &'a SerialPort,
-    flushing: Flushing,
+    writer: WriteState,
 }
 
 /// The owned read half of a port, from [`SerialPort::into_split`]. It dereferences to the port.
 #[derive(Debug)]
 pub struct OwnedReadHalf {
     port: Arc<SerialPort>,
+    reader: Waiter,
 }
 
 /// The owned write half of a port, from [`SerialPort::into_split`]. It dereferences to the port.
@@ -37,7 +34,7 @@ pub struct OwnedReadHalf {
 #[derive(Debug)]
 pub struct OwnedWriteHalf {
     port: Arc<SerialPort>,
-    flushing: Flushing,
+    writer: WriteState,
 }
 
 /// The halves that were passed to `reunite`, and are not of one port.
@@ -47,8 +44,11 @@ pub struct ReuniteError(pub OwnedReadHalf, pub OwnedWriteHalf);
 impl SerialPort {
     /// Borrows the port as a reader and a writer, to be used at once within one task.
     pub fn split(&mut self) -> (ReadHalf<'_>, WriteHalf<'_>) {
-        self.flushing = None;
-        (ReadHalf { port: self }, WriteHalf { port: self, flushing: None })
+        self.writer = WriteState::default();
+        (
+            ReadHalf { port: self, reader: Waiter::default() },
+            WriteHalf { port: self, writer: WriteState::default() },
+        )
     }
 
     /// Splits the port into a reader and a writer that can go to different tasks.
@@ -68,9 +68,12 @@ impl SerialPort {
     /// # }
     /// ```
     pub fn into_split(mut self) -> (OwnedReadHalf, OwnedWriteHalf) {
-        self.flushing = None;
+        self.writer = WriteState::default();
         let port = Arc::new(self);
-        (OwnedReadHalf { port: port.clone() }, OwnedWriteHalf { port, flushing: None })
+        (
+            OwnedReadHalf { port: port.clone(), reader: Waiter::default() },
+            OwnedWriteHalf { port, writer: WriteState::default() },
+        )
     }
 }
 
@@ -104,44 +107,11 @@ impl fmt::Display for ReuniteError {
 
 impl std::error::Error for ReuniteError {}
 
-macro_rules! impl_reach {
-    ($($half:ty),*) => {$(
-        impl Deref for $half {
-            type Target = SerialPort;
-
-            fn deref(&self) -> &SerialPort {
-                &self.port
-            }
-        }
-
-        impl AsRef<SerialPort> for $half {
-            fn as_ref(&self) -> &SerialPort {
-                self
-            }
-        }
-    )*};
-}
-
-impl_reach!(ReadHalf<'_>, WriteHalf<'_>, OwnedReadHalf, OwnedWriteHalf);
-impl_async_write!(WriteHalf<'_>, half => half.port);
-impl_async_write!(OwnedWriteHalf, half => half.port);
-
-impl AsyncRead for ReadHalf<'_> {
-    fn poll_read(
-        self: Pin<&mut Self>,
-        cx: &mut Context<'_>,
-        buf: &mut ReadBuf<'_>,
-    ) -> Poll<io::Result<()>> {
-        self.port.poll_read_into(cx, buf)
-    }
-}
-
-impl AsyncRead for OwnedReadHalf {
-    fn poll_read(
-        self: Pin<&mut Self>,
-        cx: &mut Context<'_>,
-        buf: &mut ReadBuf<'_>,
-    ) -> Poll<io::Result<()>> {
-        self.port.poll_read_into(cx, buf)
-    }
-}
+impl_deref!(ReadHalf<'_>);
+impl_deref!(OwnedReadHalf);
+impl_deref!(WriteHalf<'_>, writer);
+impl_deref!(OwnedWriteHalf, writer);
+impl_async_read!(ReadHalf<'_>, half => half.port);
+impl_async_read!(OwnedReadHalf, half => half.port);
+impl_async_write!(WriteHalf<'_>, half => half.port, exclusive: false);
+impl_async_write!(OwnedWriteHalf, half => half.port, exclusive: false);

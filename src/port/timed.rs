@@ -6,9 +6,9 @@ use std::time::{Duration, Instant};
 use bytes::BufMut;
 use tokio::task::coop;
 
-use super::SerialPort;
-use crate::backend::{Stop, Timer, Wait};
-use crate::{Error, Event};
+use super::serial_port::SerialPort;
+use crate::backend::{Activity, Stop, Timer};
+use crate::{Error, Event, Queue};
 
 /// How soon a device that cannot be asked for input is asked again.
 const RETRY: Duration = Duration::from_millis(2);
@@ -86,8 +86,8 @@ impl SerialPort {
         if min > 0 || !buf.has_remaining_mut() {
             return self.gather(buf, min, Some(time).filter(|time| !time.is_zero())).await;
         }
-        let (mut timer, deadline) = (self.backend.timer(), self.after(time));
-        let event = self.next_event(buf, &mut *timer, Some(deadline)).await.transpose();
+        let (mut timer, deadline) = (self.backend().timer(), self.inner.after(time));
+        let event = self.event_before(buf, &mut *timer, Some(deadline)).await.transpose();
         self.count(event.unwrap_or_else(|| {
             let silence = Error::new(ErrorKind::TimedOut, format!("nothing arrived in {time:?}"));
             Err(self.fail("read", silence.into()))
@@ -110,13 +110,16 @@ impl SerialPort {
         quiet: Duration,
         within: Duration,
     ) -> io::Result<usize> {
-        let (mut timer, mut scrap, mut total) = (self.backend.timer(), [0; 1024], 0_usize);
-        let end = self.after(within);
-        while let Some(event) =
-            self.next_event(&mut &mut scrap[..], &mut *timer, Some(self.after(quiet))).await?
+        let (mut timer, mut scrap, mut total) = (self.backend().timer(), [0; 1024], 0_usize);
+        let end = self.inner.after(within);
+        while let Some(event) = self
+            .event_before(&mut &mut scrap[..], &mut *timer, Some(self.inner.after(quiet)))
+            .await?
         {
             total = total.saturating_add(event.count());
-            if self.backend.now() > end {
+            let discarded = Activity::Discarded { queue: Queue::Input, bytes: event.count() };
+            self.backend().common().note(discarded);
+            if self.backend().now() > end {
                 let reason = format!("the line is still busy after {within:?} and {total} bytes");
                 return self.complete(
                     "wait for quiet",
@@ -134,41 +137,40 @@ impl SerialPort {
         min: usize,
         gap: Option<Duration>,
     ) -> io::Result<usize> {
-        let (mut timer, mut deadline, mut total) = (self.backend.timer(), None, 0);
+        let (mut timer, mut deadline, mut total) = (self.backend().timer(), None, 0);
         while total < min && buf.has_remaining_mut() {
-            match self.next_event(buf, &mut *timer, deadline).await {
+            match self.event_before(buf, &mut *timer, deadline).await {
                 Ok(None | Some(Event::Data(0))) => break,
                 Ok(Some(event)) => total += self.complete("read", event.into_count())?,
                 Err(error) if total > 0 && error.kind() == ErrorKind::BrokenPipe => break,
-                Err(error) => return self.backend.or_eof(Err(error), 0),
+                Err(error) => return self.backend().or_eof(Err(error), 0),
             }
-            deadline = gap.map(|gap| self.after(gap));
+            deadline = gap.map(|gap| self.inner.after(gap));
         }
         Ok(total)
     }
 
     /// The next event, or `None` if the back end is seen to have nothing after `deadline`.
-    async fn next_event(
+    async fn event_before(
         &self,
         buf: &mut impl BufMut,
         timer: &mut (dyn Timer + 'static),
         deadline: Option<Instant>,
     ) -> io::Result<Option<Event>> {
-        let mut read = || self.receive(buf);
         let Some(mut deadline) = deadline else {
-            return self.async_move(Wait::Read, read).await.map(Some);
+            return self.next_event(buf).await.map(Some);
         };
         loop {
-            let waited = timer.limit(deadline, self.async_move(Wait::Read, &mut read)).await;
+            let waited = timer.limit(deadline, self.next_event(buf)).await;
             if let Some(event) = self.complete("read", waited)? {
                 return Ok(Some(event));
             }
             coop::consume_budget().await;
             // Bytes that came in time may not have been signalled yet.
-            match read() {
+            match self.inner.try_read(buf) {
                 Err(Stop::Empty) => return Ok(None),
-                Err(Stop::Held) => deadline = self.after(RETRY),
-                done => return self.moved(Wait::Read, done).map(Some),
+                Err(Stop::Held) => deadline = self.inner.after(RETRY),
+                done => return self.without_waiting("read", done).map(Some),
             }
         }
     }

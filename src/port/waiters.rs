@@ -1,122 +1,257 @@
-//! Letting any number of tasks wait on a back end, which keeps one waker for each kind of wait.
-//!
-//! A task that reads or writes alone hands over its own waker. Once a second one comes, the back
-//! end is given the waker of a [`Crowd`] instead, which wakes them all.
+//! Letting any number of tasks wait for something that keeps only one waker, as a back end does.
 
-use std::future::poll_fn;
-use std::io;
-use std::sync::{Arc, Mutex};
-use std::task::{Context, Poll, Wake, Waker, ready};
+use std::cell::{Cell, RefCell};
+use std::fmt;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::task::{Context, Poll, Wake, Waker};
 
-use tokio::sync::Notify;
-use tokio::task::coop;
+use crate::rt::sync::{AtomicU64, Mutex, lock, thread_local};
 
-use super::SerialPort;
-use crate::backend::Wait;
-use crate::rt::lock;
-
-#[derive(Default)]
-pub(super) struct Crowd {
-    awaiting: Notify,
-    /// The last task in a `poll_*` method.
-    polling: Mutex<Option<Waker>>,
+/// A list of waiting tasks, and a waker that wakes them all.
+pub(super) struct Waiters {
+    list: Arc<WakerList>,
+    waker: Waker,
 }
 
-impl Wake for Crowd {
+#[derive(Default)]
+struct WakerList {
+    entries: Mutex<Entries>,
+    /// How often the list has been woken. It changes only while `entries` is locked.
+    wakeups: AtomicU64,
+}
+
+#[derive(Default)]
+struct Entries {
+    /// In the order in which the tasks began to wait.
+    wakers: Vec<(u64, Waker)>,
+    last_id: u64,
+}
+
+/// One future's or handle's entry in a list. Dropping it takes the entry out.
+#[derive(Default)]
+pub(super) struct Waiter(Option<(Arc<WakerList>, u64)>);
+
+impl Default for Waiters {
+    fn default() -> Self {
+        let list = Arc::<WakerList>::default();
+        Self { waker: list.clone().into(), list }
+    }
+}
+
+impl Waiters {
+    /// Runs `poll` with the list's waker. If it is pending, the task joins the list as `waiter`.
+    ///
+    /// All callers that have no `waiter` share one entry, so only the last of them is woken.
+    #[inline]
+    pub(super) fn poll<T>(
+        &self,
+        cx: &mut Context<'_>,
+        waiter: Option<&mut Waiter>,
+        poll: impl FnOnce(&mut Context<'_>) -> Poll<T>,
+    ) -> Poll<T> {
+        let wakeups = self.list.wakeups.load(Ordering::Acquire);
+        let result = poll(&mut self.context());
+        // A wake-up that came during `poll` did not find this task in the list.
+        if result.is_pending() && !self.join(cx.waker(), waiter, wakeups) {
+            cx.waker().wake_by_ref();
+        }
+        result
+    }
+
+    /// Adds `waker`, unless the list has been woken since the count was `wakeups`.
+    fn join(&self, waker: &Waker, waiter: Option<&mut Waiter>, wakeups: u64) -> bool {
+        let mut entries = lock(&self.list.entries);
+        if self.list.wakeups.load(Ordering::Acquire) != wakeups {
+            return false;
+        }
+        let id = waiter.map_or(0, |Waiter(entry)| {
+            entries.last_id += 1;
+            entry.get_or_insert_with(|| (self.list.clone(), entries.last_id)).1
+        });
+        match entries.wakers.iter_mut().find(|(other, _)| *other == id) {
+            Some((_, known)) if known.will_wake(waker) => {}
+            Some((_, known)) => {
+                let replaced = std::mem::replace(known, waker.clone());
+                // Dropping a waker can drop its task, and with it another `Waiter` of this list.
+                drop(entries);
+                drop(replaced);
+            }
+            None => entries.wakers.push((id, waker.clone())),
+        }
+        true
+    }
+
+    /// A context whose waker wakes the whole list.
+    #[inline]
+    pub(super) fn context(&self) -> Context<'_> {
+        Context::from_waker(&self.waker)
+    }
+
+    pub(super) fn wake_all(&self) {
+        self.waker.wake_by_ref();
+    }
+}
+
+impl fmt::Debug for Waiter {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Waiter").finish_non_exhaustive()
+    }
+}
+
+impl Drop for Waiter {
+    #[inline]
+    fn drop(&mut self) {
+        if let Some((list, id)) = &self.0 {
+            let mut entries = lock(&list.entries);
+            let place = entries.wakers.iter().position(|(other, _)| other == id);
+            let _dropped_after_unlocking = place.map(|place| entries.wakers.remove(place));
+            drop(entries);
+        }
+    }
+}
+
+impl Wake for WakerList {
     fn wake(self: Arc<Self>) {
         self.wake_by_ref();
     }
 
     fn wake_by_ref(self: &Arc<Self>) {
-        self.awaiting.notify_waiters();
-        let polling = lock(&self.polling).take();
-        polling.into_iter().for_each(Waker::wake);
+        if DeferWakes::keep(self) {
+            return;
+        }
+        let mut entries = lock(&self.entries);
+        self.wakeups.fetch_add(1, Ordering::Release);
+        // Taking the usual single waker out by itself keeps the vector's memory for the next wait.
+        let last = entries.wakers.pop();
+        let earlier = Vec::from_iter(entries.wakers.drain(..));
+        drop(entries);
+        earlier.into_iter().chain(last).for_each(|(_, waker)| waker.wake());
     }
 }
 
-impl SerialPort {
-    /// Waits until `wait` is over, or may be.
-    pub(super) async fn wait(&self, wait: Wait) -> io::Result<()> {
-        let alone = poll_fn(|cx| {
-            self.poll_alone(cx, wait).map_or(Poll::Ready(None), |poll| poll.map(Some))
-        });
-        if let Some(over) = alone.await {
-            return over;
-        }
-        let crowd = self.crowd(wait);
-        loop {
-            let woken = crowd.awaiting.notified();
-            match self.poll_for(crowd, wait) {
-                Poll::Ready(over) => return over,
-                Poll::Pending => woken.await,
-            }
-        }
-    }
+/// While one of these lives, the lists that this thread wakes are only noted. Dropping it wakes them.
+///
+/// A back end may wake a list from inside a read or write, which the port makes with a lock held.
+/// A task's waker can run any code, and that may need the same lock. So make this before locking.
+pub(super) struct DeferWakes {
+    outermost: bool,
+}
 
-    /// Polls for [`wait`](Self::wait). Only the last task to poll is woken.
+#[derive(Clone, Copy, PartialEq)]
+enum Deferring {
+    No,
+    Yes,
+    /// Yes, and `DEFERRED` is not empty.
+    WithLists,
+}
+
+thread_local! {
+    #[allow(clippy::missing_const_for_thread_local, reason = "loom's macro has no const form")]
+    static DEFERRING: Cell<Deferring> = Cell::new(Deferring::No);
+    static DEFERRED: RefCell<Vec<Arc<WakerList>>> = RefCell::default();
+}
+
+impl DeferWakes {
     #[inline]
-    pub(super) fn poll_wait(&self, cx: &mut Context<'_>, wait: Wait) -> Poll<io::Result<()>> {
-        self.poll_alone(cx, wait).unwrap_or_else(|| {
-            let crowd = self.crowd(wait);
-            *lock(&crowd.polling) = Some(cx.waker().clone());
-            self.poll_for(crowd, wait)
+    pub(super) fn new() -> Self {
+        DEFERRING.with(|deferring| {
+            let outermost = deferring.get() == Deferring::No;
+            if outermost {
+                deferring.set(Deferring::Yes);
+            }
+            Self { outermost }
         })
     }
 
-    /// Wakes those who wait, for a reason of which the back end knows nothing.
-    pub(super) fn wake(&self, wait: Wait) {
-        let alone = lock(&self.alone).get_mut(wait as usize).and_then(Option::take);
-        alone.into_iter().for_each(Waker::wake);
-        self.existing_crowd(wait).into_iter().for_each(Wake::wake_by_ref);
+    /// Notes `list` for later, if this thread is deferring, and returns whether it did.
+    fn keep(list: &Arc<WakerList>) -> bool {
+        // `DEFERRED` is gone if the thread is ending.
+        let kept = DEFERRING.with(Cell::get) != Deferring::No
+            && DEFERRED.try_with(|lists| lists.borrow_mut().push(list.clone())).is_ok();
+        if kept {
+            DEFERRING.with(|deferring| deferring.set(Deferring::WithLists));
+        }
+        kept
     }
+}
 
-    /// The crowd, which from now on everyone joins.
-    pub(super) fn crowd(&self, wait: Wait) -> &Arc<Crowd> {
-        let crowd = self.shared().crowds[wait as usize].get_or_init(Arc::default);
-        let displaced = lock(&self.alone).get_mut(wait as usize).and_then(Option::take);
-        displaced.into_iter().for_each(Waker::wake);
-        crowd
-    }
-
+impl Drop for DeferWakes {
     #[inline]
-    fn existing_crowd(&self, wait: Wait) -> Option<&Arc<Crowd>> {
-        self.shared.get()?.crowds[wait as usize].get()
-    }
-
-    /// `None` if this task is not alone.
-    #[inline]
-    fn poll_alone(&self, cx: &mut Context<'_>, wait: Wait) -> Option<Poll<io::Result<()>>> {
-        // Held throughout, so that this waker never replaces a crowd's in the back end.
-        let mut alone = lock(&self.alone);
-        let known = alone.get_mut(wait as usize).filter(|_| self.existing_crowd(wait).is_none())?;
-        let same = known.get_or_insert_with(|| cx.waker().clone()).will_wake(cx.waker());
-        same.then(|| spend(cx, |cx| self.look(cx, wait)))
-    }
-
-    fn poll_for(&self, crowd: &Arc<Crowd>, wait: Wait) -> Poll<io::Result<()>> {
-        let waker = Waker::from(crowd.clone());
-        spend(&mut Context::from_waker(&waker), |cx| self.look(cx, wait))
-    }
-
-    #[inline]
-    fn look(&self, cx: &mut Context<'_>, wait: Wait) -> Poll<io::Result<()>> {
-        match wait {
-            _ if self.backend.common().is_gone() => Poll::Ready(Ok(())),
-            Wait::Read if self.has_filtered_input() => Poll::Ready(Ok(())),
-            Wait::Write if self.writes_are_held() => Poll::Pending,
-            _ => self.backend.poll(cx, wait),
+    fn drop(&mut self) {
+        let end = |deferring: &Cell<Deferring>| deferring.replace(Deferring::No);
+        if self.outermost && DEFERRING.with(end) == Deferring::WithLists {
+            while let Some(list) = DEFERRED.with(|lists| lists.borrow_mut().pop()) {
+                list.wake();
+            }
         }
     }
 }
 
-/// Polls within the task's budget, so that a port that is always ready starves nobody.
-#[inline]
-pub(super) fn spend<T>(
-    cx: &mut Context<'_>,
-    poll: impl FnOnce(&mut Context<'_>) -> Poll<T>,
-) -> Poll<T> {
-    let budget = ready!(coop::poll_proceed(cx));
-    let value = ready!(poll(cx));
-    budget.made_progress();
-    Poll::Ready(value)
+#[cfg(all(test, stopbit_loom))]
+mod models {
+    use std::future::poll_fn;
+
+    use loom::future::block_on;
+    use loom::thread;
+
+    use super::*;
+    use crate::backend::parts::WakerSlot;
+
+    /// A back end's side of a wait: a flag, and room for one waker.
+    #[derive(Default)]
+    struct Flag {
+        state: Mutex<(bool, WakerSlot)>,
+        waiters: Waiters,
+    }
+
+    impl Flag {
+        fn poll(&self, cx: &mut Context<'_>, waiter: &mut Waiter) -> Poll<()> {
+            self.waiters.poll(cx, Some(waiter), |cx| match &mut *lock(&self.state) {
+                (true, _) => Poll::Ready(()),
+                (false, slot) => {
+                    slot.register(cx.waker());
+                    Poll::Pending
+                }
+            })
+        }
+
+        fn wait(&self) {
+            let mut waiter = Waiter::default();
+            block_on(poll_fn(|cx| self.poll(cx, &mut waiter)));
+        }
+
+        fn set(&self) {
+            let mut state = lock(&self.state);
+            state.0 = true;
+            let wakeups = state.1.take();
+            drop(state);
+            wakeups.wake();
+        }
+    }
+
+    #[test]
+    fn one_wake_up_reaches_every_task() {
+        loom::model(|| {
+            let flag = Arc::<Flag>::default();
+            let tasks = [flag.clone(), flag.clone()].map(|flag| thread::spawn(move || flag.wait()));
+            flag.set();
+            tasks.into_iter().for_each(|task| task.join().unwrap());
+        });
+    }
+
+    #[test]
+    fn a_task_that_gives_up_takes_only_its_own_waker_away() {
+        loom::model(|| {
+            let flag = Arc::<Flag>::default();
+            let other = flag.clone();
+            let task = thread::spawn(move || other.wait());
+            let _ = flag.poll(&mut Context::from_waker(Waker::noop()), &mut Waiter::default());
+            let deferred = DeferWakes::new();
+            flag.set();
+            drop(deferred);
+            task.join().unwrap();
+            assert!(lock(&flag.waiters.list.entries).wakers.is_empty());
+        });
+    }
 }

@@ -1,13 +1,15 @@
-//! Writing.
+//! Writing, and waiting for the output to leave.
 
+use std::future::poll_fn;
 use std::io::{self, IoSlice};
-use std::task::{Context, Poll};
 
-use super::SerialPort;
-use crate::backend::Wait;
+use super::inner::{Drain, Writer};
+use super::serial_port::SerialPort;
+use super::timing::poll_in_budget;
 
 impl SerialPort {
-    /// Waits for room and queues as much of `buf` as fits. Any number of tasks may do so at once.
+    /// Waits for room and queues as much of `buf` as fits. Any number of tasks may do so at once,
+    /// and take turns when room is short.
     ///
     /// The bytes are then queued. [`drain`](Self::drain) waits until they are sent.
     ///
@@ -19,10 +21,13 @@ impl SerialPort {
     ///
     /// `BrokenPipe` after a hang-up.
     pub async fn write(&self, buf: &[u8]) -> io::Result<usize> {
-        if buf.is_empty() {
-            return self.try_write(buf);
-        }
-        self.async_move(Wait::Write, || self.send(&[IoSlice::new(buf)])).await
+        self.write_slices(&[IoSlice::new(buf)]).await
+    }
+
+    /// Like [`write`](Self::write), but takes from the buffers in turn.
+    pub(crate) async fn write_slices(&self, bufs: &[IoSlice<'_>]) -> io::Result<usize> {
+        let mut writer = Writer::default();
+        self.complete("write", poll_fn(|cx| self.inner.poll_write(cx, &mut writer, bufs)).await)
     }
 
     /// Queues all of `buf`. What other tasks write meanwhile may come in between.
@@ -45,10 +50,7 @@ impl SerialPort {
 
     /// Like [`try_write`](Self::try_write), but takes from the buffers in turn.
     pub fn try_write_vectored(&self, bufs: &[IoSlice<'_>]) -> io::Result<usize> {
-        if bufs.iter().all(|buf| buf.is_empty()) {
-            return self.moved(Wait::Write, self.backend.send(bufs));
-        }
-        self.moved(Wait::Write, self.send(bufs))
+        self.without_waiting("write", self.inner.try_write(bufs))
     }
 
     /// Returns the number of bytes written and not yet handed to the hardware.
@@ -56,69 +58,30 @@ impl SerialPort {
     /// A Linux pty has no such queue. On CDC-ACM it is an upper bound.
     #[doc(alias = "TIOCOUTQ")]
     pub fn output_queued(&self) -> io::Result<usize> {
-        self.backend.ask("count the output", |backend| backend.output_queued())
+        self.backend().ask("count the output", |backend| backend.output_queued())
     }
 
-    pub(super) fn poll_send(
-        &self,
-        cx: &mut Context<'_>,
-        bufs: &[IoSlice<'_>],
-    ) -> Poll<io::Result<usize>> {
-        if bufs.iter().all(|buf| buf.is_empty()) {
-            return Poll::Ready(self.try_write(&[]));
-        }
-        self.poll_move(cx, Wait::Write, || self.send(bufs))
+    /// Waits until everything written so far has been sent. This is what other libraries call `flush`.
+    ///
+    /// Flow control can make that for ever, so put a timeout around it. The end of a stall is
+    /// noticed within 250 ms. On a pty this returns at once: what is written is already there for
+    /// the far end to read. Where a driver cannot tell when its adapter has finished, as on a CH340, a
+    /// PL2303 or CDC-ACM, the time that the bytes need on the line is waited out.
+    ///
+    /// What other tasks write meanwhile is not waited for.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future changes nothing; the output goes on being sent.
+    ///
+    /// # Errors
+    ///
+    /// `BrokenPipe` after a hang-up.
+    #[doc(alias("tcdrain", "flush"))]
+    pub async fn drain(&self) -> io::Result<()> {
+        let (mut drain, count) = (Drain::default(), self.inner.written());
+        let drained =
+            poll_fn(|cx| poll_in_budget(cx, |cx| self.inner.poll_drain(cx, &mut drain, count)));
+        self.complete("drain", drained.await)
     }
 }
-
-/// Implements `AsyncWrite` for a type that leads to a port, and has a `flushing` field.
-macro_rules! impl_async_write {
-    ($type:ty, $this:ident => $port:expr) => {
-        /// Flushing and shutting down both wait as [`SerialPort::drain`] does. Neither discards
-        /// anything, and the port can still be written afterwards.
-        impl tokio::io::AsyncWrite for $type {
-            fn poll_write(
-                self: std::pin::Pin<&mut Self>,
-                cx: &mut Context<'_>,
-                buf: &[u8],
-            ) -> Poll<io::Result<usize>> {
-                self.poll_write_vectored(cx, &[io::IoSlice::new(buf)])
-            }
-
-            fn poll_write_vectored(
-                self: std::pin::Pin<&mut Self>,
-                cx: &mut Context<'_>,
-                bufs: &[io::IoSlice<'_>],
-            ) -> Poll<io::Result<usize>> {
-                let $this = self.get_mut();
-                $this.flushing = None;
-                $port.poll_send(cx, bufs)
-            }
-
-            fn is_write_vectored(&self) -> bool {
-                true
-            }
-
-            fn poll_flush(
-                self: std::pin::Pin<&mut Self>,
-                cx: &mut Context<'_>,
-            ) -> Poll<io::Result<()>> {
-                let $this = self.get_mut();
-                let mut flushing = $this.flushing.take();
-                let result = $port.poll_drain(cx, &mut flushing);
-                $this.flushing = flushing;
-                result
-            }
-
-            fn poll_shutdown(
-                self: std::pin::Pin<&mut Self>,
-                cx: &mut Context<'_>,
-            ) -> Poll<io::Result<()>> {
-                self.poll_flush(cx)
-            }
-        }
-    };
-}
-pub(super) use impl_async_write;
-
-impl_async_write!(SerialPort, port => port);

@@ -7,6 +7,7 @@ pub(crate) mod port_info;
 mod reason;
 mod rs485;
 pub(crate) mod settings;
+mod stats;
 mod status;
 #[cfg(feature = "serde")]
 pub(crate) mod stored;
@@ -18,4 +19,5 @@ pub use self::event::Event;
 pub use self::reason::{Holder, Reason};
 pub use self::rs485::Rs485;
 pub use self::settings::{DataBits, OnBreak, OnError, Parity, Settings, StopBits, XonXoff};
+pub use self::stats::Stats;
 pub use self::status::{Counters, Line, ModemLines};

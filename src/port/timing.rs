@@ -3,22 +3,16 @@
 use std::future::poll_fn;
 use std::io;
 use std::pin::pin;
-use std::task::Poll;
+use std::task::{Context, Poll, ready};
 use std::time::{Duration, Instant};
 
-use super::SerialPort;
+use tokio::task::coop;
+
 use crate::backend::Timer;
 
 /// The instant `duration` after `start`. Anything beyond thirty years is as good as never.
 pub(super) fn later(start: Instant, duration: Duration) -> Instant {
     start + duration.min(Duration::from_secs(30 * 365 * 86_400))
-}
-
-impl SerialPort {
-    /// The instant `duration` from now, on the back end's clock.
-    pub(super) fn after(&self, duration: Duration) -> Instant {
-        later(self.backend.now(), duration)
-    }
 }
 
 /// The output of whichever is ready first, or of `first` if both are.
@@ -29,6 +23,18 @@ pub(super) async fn race<T>(first: impl Future<Output = T>, second: impl Future<
         ready => ready,
     })
     .await
+}
+
+/// Polls within the task's budget, so that a port that is always ready starves no other task.
+#[inline]
+pub(super) fn poll_in_budget<T>(
+    cx: &mut Context<'_>,
+    poll: impl FnOnce(&mut Context<'_>) -> Poll<T>,
+) -> Poll<T> {
+    let budget = ready!(coop::poll_proceed(cx));
+    let value = ready!(poll(cx));
+    budget.made_progress();
+    Poll::Ready(value)
 }
 
 impl dyn Timer {

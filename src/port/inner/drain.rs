@@ -1,0 +1,89 @@
+//! Waiting for output to be sent.
+//!
+//! Most drivers signal room in their queue, but not that it is empty. So a back end either says
+//! when to ask it again, or promises a wake-up.
+
+use std::future::poll_fn;
+use std::io;
+use std::sync::atomic::Ordering;
+use std::task::{Context, Poll, ready};
+
+use super::state::Inner;
+use crate::backend::{Output, Timer, Wait};
+use crate::port::waiters::Waiter;
+
+/// What one drain keeps from one poll to the next.
+#[derive(Default)]
+pub(in crate::port) struct Drain {
+    timer: Option<Box<dyn Timer>>,
+    waiter: Waiter,
+}
+
+impl Inner {
+    /// The bytes that have been written so far.
+    #[inline]
+    pub(in crate::port) fn written(&self) -> u64 {
+        self.backend.common().monitor.bytes_written()
+    }
+
+    /// The bytes that no drain has seen leave.
+    pub(in crate::port) fn undrained(&self) -> usize {
+        let drained = self.drained.load(Ordering::Acquire);
+        usize::try_from(self.written() - drained).unwrap_or(usize::MAX)
+    }
+
+    /// Waits until all that has been written so far has left. Later writes do not prolong that.
+    pub(in crate::port) async fn drain(&self) -> io::Result<()> {
+        let (mut drain, count) = (Drain::default(), self.written());
+        poll_fn(|cx| self.poll_drain(cx, &mut drain, count)).await
+    }
+
+    /// Ready when the first `count` bytes written have left.
+    #[inline]
+    pub(in crate::port) fn poll_drain(
+        &self,
+        cx: &mut Context<'_>,
+        drain: &mut Drain,
+        count: u64,
+    ) -> Poll<io::Result<()>> {
+        loop {
+            match self.output(count)? {
+                Output::Sent => return Poll::Ready(self.backend.common().check_present()),
+                Output::Waiting => {
+                    let drains = self.waiters(Wait::Output);
+                    ready!(drains.poll(cx, Some(&mut drain.waiter), |cx| {
+                        // Asked again here, where a write's wake-up can no longer be missed.
+                        match self.output(count)? {
+                            Output::Waiting => self.poll_backend(cx, Wait::Output),
+                            _ => Poll::Ready(Ok(())),
+                        }
+                    }))?;
+                }
+                other => {
+                    let time = match other {
+                        Output::LookAgainAt(time) => time,
+                        Output::Left(left) => {
+                            self.after(left.min(std::time::Duration::from_millis(250)))
+                        }
+                        _ => self.after(std::time::Duration::from_millis(1)),
+                    };
+                    let timer = drain.timer.get_or_insert_with(|| self.backend.timer());
+                    ready!(timer.poll_until(cx, time))?;
+                }
+            }
+        }
+    }
+
+    /// Asks whether the first `count` bytes written have left. It fails if they never can.
+    #[inline]
+    pub(in crate::port) fn output(&self, count: u64) -> io::Result<Output> {
+        let later = usize::try_from(self.written() - count).unwrap_or(usize::MAX);
+        let output = self.backend.clone().output(later)?;
+        if output == Output::Sent {
+            self.drained.fetch_max(count, Ordering::AcqRel);
+        } else {
+            self.backend.common().check_present()?;
+        }
+        Ok(output)
+    }
+}

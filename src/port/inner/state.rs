@@ -1,0 +1,100 @@
+//! What a port holds, and how its tasks wait for the back end.
+
+use std::future::poll_fn;
+use std::io;
+use std::sync::atomic::AtomicU64;
+use std::sync::{Arc, Mutex, OnceLock};
+use std::task::{Context, Poll};
+use std::time::{Duration, Instant};
+
+use crate::backend::{Backend, Wait, hung_up};
+use crate::port::control_queue::ControlQueue;
+use crate::port::echo::EchoFilter;
+use crate::port::timing::later;
+use crate::port::waiters::{DeferWakes, Waiter, Waiters};
+use crate::port::write_queue::WriteQueue;
+use crate::rt::lock;
+
+pub(in crate::port) struct Inner {
+    pub(in crate::port) backend: Arc<dyn Backend>,
+    pub(in crate::port) controls: ControlQueue,
+    /// Each call that is with the worker holds a clone, so the strong count tells if there are any.
+    pub(super) worker_calls: Arc<()>,
+    /// Present under `remove_echo`.
+    pub(super) echo: Option<Box<Mutex<EchoFilter>>>,
+    /// How many of the bytes written a drain has seen leave.
+    pub(super) drained: AtomicU64,
+    // Each of these is made when it is first needed.
+    writers: OnceLock<Arc<WriteQueue>>,
+    readers: OnceLock<Waiters>,
+    pub(super) drains: OnceLock<Waiters>,
+    hang_up_watchers: OnceLock<Waiters>,
+}
+
+impl Inner {
+    pub(in crate::port) fn new(backend: Arc<dyn Backend>) -> Self {
+        Self {
+            echo: backend.common().remove_echo.then(Box::default),
+            backend,
+            controls: ControlQueue::default(),
+            worker_calls: Arc::default(),
+            drained: AtomicU64::new(0),
+            writers: OnceLock::new(),
+            readers: OnceLock::new(),
+            drains: OnceLock::new(),
+            hang_up_watchers: OnceLock::new(),
+        }
+    }
+
+    #[inline]
+    pub(super) fn writers(&self) -> &Arc<WriteQueue> {
+        self.writers.get_or_init(Arc::default)
+    }
+
+    #[inline]
+    pub(in crate::port) fn waiters(&self, wait: Wait) -> &Waiters {
+        let list = match wait {
+            Wait::Write => return &self.writers().waiters,
+            Wait::Read => &self.readers,
+            Wait::Output => &self.drains,
+            Wait::HangUp => &self.hang_up_watchers,
+        };
+        list.get_or_init(Waiters::default)
+    }
+
+    /// Ready when `wait` is over, or may be. `cx` must have the waker of that wait's list.
+    #[inline]
+    pub(super) fn poll_backend(&self, cx: &mut Context<'_>, wait: Wait) -> Poll<io::Result<()>> {
+        if self.backend.common().is_gone() {
+            return Poll::Ready(Ok(()));
+        }
+        self.backend.poll(cx, wait)
+    }
+
+    /// Waits for a hang-up, and returns its error.
+    pub(in crate::port) async fn hang_up_seen(&self) -> io::Error {
+        let (watchers, mut waiter) = (self.waiters(Wait::HangUp), Waiter::default());
+        let poll = |cx: &mut Context<'_>| self.poll_backend(cx, Wait::HangUp);
+        poll_fn(|cx| watchers.poll(cx, Some(&mut waiter), poll)).await.err().unwrap_or_else(hung_up)
+    }
+
+    /// Runs `call` on the echo filter, if there is one.
+    #[inline]
+    pub(super) fn with_echo<T>(&self, call: impl FnOnce(&mut EchoFilter) -> T) -> Option<T> {
+        let filter = self.echo.as_ref()?;
+        let _deferred = DeferWakes::new();
+        let mut filter = lock(filter);
+        let before = filter.len();
+        let result = call(&mut filter);
+        // The back end will not tell a reader of input that the filter has taken from it.
+        if filter.len() > before {
+            self.waiters(Wait::Read).wake_all();
+        }
+        Some(result)
+    }
+
+    /// The instant `duration` from now, on the back end's clock.
+    pub(in crate::port) fn after(&self, duration: Duration) -> Instant {
+        later(self.backend.now(), duration)
+    }
+}
