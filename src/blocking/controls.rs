@@ -8,77 +8,79 @@ use bytes::BufMut;
 use super::SerialPort;
 use crate::{Action, Counters, ModemLines, Queue, Rs485, Settings, When};
 
-/// The least time that a device, or a server, is given to confirm the end of its output.
-const MOMENT: Duration = Duration::from_secs(1);
-
-/// Writes methods that block on their namesakes: after a [drain](SerialPort::drain) if `$drain`
-/// holds, and within the timeout that `$limit` returns.
+/// Writes methods that block on their async namesakes.
+///
+/// One that is `within` a limit fails with `TimedOut` after that: `read_timeout`, or `line_timeout`
+/// for a call that may have to wait for the line, `plus` any time that it takes of its own.
 macro_rules! waited_for {
     ($(
         $(#[$attribute:meta])*
         fn $name:ident($($argument:ident: $type:ty),*) -> $result:ty
-        $(, drains if $drain:expr)? $(, within $limit:ident)?;
+        $(, within $limit:ident $(plus $extra:expr)?)?;
     )*) => {$(
         #[doc = concat!("See [`crate::SerialPort::", stringify!($name), "`].")]
-        $(#[doc = concat!("[`", stringify!($limit), "`](Self::", stringify!($limit), ") bounds the whole call.")])?
+        $(#[doc = bounded_by!($limit)])?
         $(#[$attribute])*
         pub fn $name(&self, $($argument: $type),*) -> io::Result<$result> {
-            $(if $drain {
-                self.drain()?;
-            })?
-            let limit = None $(.or(self.$limit()))?;
+            let limit = None $(.or(self.$limit()) $(.map(|limit| limit.saturating_add($extra)))?)?;
             self.wait(stringify!($name), limit, self.port.$name($($argument),*))
         }
     )*};
 }
 
+macro_rules! bounded_by {
+    (read_timeout) => {
+        "The [read timeout](Self::set_read_timeout) bounds the whole call."
+    };
+    (line_timeout) => {
+        "The [write timeout](Self::set_write_timeout) bounds its wait for the line."
+    };
+}
+
 impl SerialPort {
     waited_for! {
-        fn configure(settings: &Settings, when: When) -> (), drains if when != When::Now;
-        fn set_baud_rate(baud_rate: u32) -> (), drains if true;
-        fn discard(queue: Queue) -> ();
-        fn flow(action: Action) -> ();
-        fn send_break() -> (), drains if true;
-        fn send_break_for(duration: Duration) -> (), drains if true;
-        fn set_break(on: bool) -> (), drains if on;
+        fn configure(settings: &Settings, when: When) -> (), within line_timeout;
+        fn set_baud_rate(baud_rate: u32) -> (), within line_timeout;
+        fn discard(queue: Queue) -> (), within line_timeout;
+        fn flow(action: Action) -> (), within line_timeout;
+        fn drain() -> (), within line_timeout;
+        fn send_break() -> (), within line_timeout plus crate::port::STANDARD_BREAK;
+        fn send_break_for(duration: Duration) -> (), within line_timeout plus duration;
+        fn set_break(on: bool) -> (), within line_timeout;
         fn modem_lines() -> ModemLines;
         fn modem_change(since: ModemLines) -> ModemLines, within read_timeout;
-        fn set_dtr(level: bool) -> ();
-        fn set_rts(level: bool) -> ();
-        fn set_dtr_rts(dtr: bool, rts: bool) -> ();
-        fn hang_up() -> ();
+        fn set_dtr(level: bool) -> (), within line_timeout;
+        fn set_rts(level: bool) -> (), within line_timeout;
+        fn set_dtr_rts(dtr: bool, rts: bool) -> (), within line_timeout;
+        fn hang_up() -> (), within line_timeout;
         fn counters() -> Counters;
         fn low_latency() -> bool;
-        fn set_low_latency(on: bool) -> ();
+        fn set_low_latency(on: bool) -> (), within line_timeout;
         fn rs485() -> Rs485;
-        fn set_rs485(mode: &Rs485) -> ();
+        fn set_rs485(mode: &Rs485) -> (), within line_timeout;
         fn read_until_idle(buf: &mut impl BufMut, gap: Duration, limit: usize) -> usize,
             within read_timeout;
         fn read_timed(buf: &mut impl BufMut, min: usize, time: Duration) -> usize,
             within read_timeout;
         fn discard_until_quiet(quiet: Duration, within: Duration) -> usize;
         #[cfg(unix)]
-        fn set_termios(termios: &crate::Termios, when: When) -> (), drains if when != When::Now;
-    }
-
-    /// See [`crate::SerialPort::drain`], and [`set_write_timeout`](Self::set_write_timeout).
-    pub fn drain(&self) -> io::Result<()> {
-        self.wait("drain", self.time_for_output(0)?, self.port.drain())
+        fn set_termios(termios: &crate::Termios, when: When) -> (), within line_timeout;
     }
 
     /// See [`crate::SerialPort::write_with_rts`]. It is bounded as a drain is.
     pub fn write_with_rts(&self, frame: &[u8], level: bool) -> io::Result<()> {
-        let limit = self.time_for_output(frame.len())?;
+        let frame_time = self.settings()?.time_to_send(frame.len());
+        let limit = self.line_timeout().map(|limit| limit.saturating_add(frame_time));
         self.wait("send with RTS", limit, self.port.write_with_rts(frame, level))
     }
 
-    /// The write timeout, beyond the time that the output and `more` bytes need.
-    fn time_for_output(&self, more: usize) -> io::Result<Option<Duration>> {
-        let Some(timeout) = self.write_timeout() else {
-            return Ok(None);
-        };
-        let bytes = self.output_queued()? + self.port.may_be_in_device() + more;
-        Ok(Some(timeout.max(MOMENT).saturating_add(self.settings()?.time_to_send(bytes))))
+    /// The write timeout, plus the time that the output written so far needs on the line.
+    fn line_timeout(&self) -> Option<Duration> {
+        let timeout = self.confirm_timeout()?;
+        // If the port cannot tell, the call that follows fails at once.
+        let bytes = self.output_queued().unwrap_or(0) + self.port.may_be_in_device();
+        let needed = self.settings().map(|settings| settings.time_to_send(bytes));
+        Some(timeout.saturating_add(needed.unwrap_or_default()))
     }
 
     /// See [`crate::SerialPort::settings`].

@@ -1,8 +1,9 @@
 //! A port for code that has no runtime.
 //!
 //! [`SerialPort`] here is the async port, with each call waited for. It opens the same paths and
-//! keeps the same promises, except that it blocks the thread that calls it. One background thread
-//! for the process, started by the first open, runs the timers and the network connections.
+//! keeps the same promises, except that it blocks the thread that calls it. The first open starts
+//! one background thread for the process, which waits for events and timers. Controls that may
+//! block run on a worker, as they do for the async port.
 //!
 //! It works inside a runtime too, where it stops that thread's other tasks as any blocking call
 //! does.

@@ -9,6 +9,9 @@ use super::runtime;
 use crate::rt::{block_on, lock};
 use crate::{Builder, Error, Event};
 
+/// The least time that a device, or a server, is given to confirm a control or the end of its output.
+const LEAST_CONFIRM_TIME: Duration = Duration::from_secs(1);
+
 /// An open serial port whose calls block. [`crate::SerialPort`] describes what each one does.
 ///
 /// It implements [`Read`](io::Read) and [`Write`](io::Write), through a shared reference too.
@@ -83,8 +86,9 @@ impl SerialPort {
     /// Sets how long a write may wait for room before it fails with `TimedOut`, having written
     /// nothing. `None` is for ever.
     ///
-    /// A drain, and a control that begins with one, is given this much, and at least a second,
-    /// beyond the time that the output needs on the line.
+    /// A drain, a close, and a control that changes the port may also have to wait for the line.
+    /// Each is given this much, and at least a second, beyond the time that the output and its own
+    /// break need.
     pub fn set_write_timeout(&self, timeout: Option<Duration>) -> io::Result<()> {
         *lock(&self.write_timeout) = timeout;
         Ok(())
@@ -100,6 +104,11 @@ impl SerialPort {
         *lock(&self.write_timeout)
     }
 
+    /// How long a drain or a control may wait for a line that does not move.
+    pub(super) fn confirm_timeout(&self) -> Option<Duration> {
+        Some(self.write_timeout()?.max(LEAST_CONFIRM_TIME))
+    }
+
     /// See [`crate::SerialPort::read_event`]. The read timeout applies.
     pub fn read_event(&self, buf: &mut [u8]) -> io::Result<Event> {
         let (timeout, started) = (self.read_timeout(), Instant::now());
@@ -112,8 +121,10 @@ impl SerialPort {
 
     /// See [`crate::SerialPort::close`]. While there are other handles, this only drops one.
     pub fn close(self) -> io::Result<()> {
-        let path = self.path().to_owned();
-        let close = |port: crate::SerialPort| within(&path, "close", || block_on(port.close()));
+        let (path, grace) =
+            (self.path().to_owned(), self.confirm_timeout().unwrap_or(Duration::MAX));
+        let close =
+            |port: crate::SerialPort| within(&path, "close", || block_on(port.close_within(grace)));
         Arc::into_inner(self.port).map_or(Ok(()), close)
     }
 
@@ -155,13 +166,7 @@ impl io::Write for &SerialPort {
     }
 
     fn write_vectored(&mut self, bufs: &[IoSlice<'_>]) -> io::Result<usize> {
-        match self.within("write", || self.port.try_write_vectored(bufs)) {
-            Err(error) if error.kind() == ErrorKind::WouldBlock => {
-                let first = bufs.iter().find(|buf| !buf.is_empty()).map_or(&[][..], |buf| buf);
-                self.wait("write", self.write_timeout(), self.port.write(first))
-            }
-            written => written,
-        }
+        self.wait("write", self.write_timeout(), self.port.write_slices(bufs))
     }
 
     fn flush(&mut self) -> io::Result<()> {

@@ -25,9 +25,13 @@ pub(crate) fn block_on<T>(future: impl Future<Output = T>) -> T {
             self.0.unpark();
         }
     }
-    let waker = Waker::from(Arc::new(Unpark(thread::current())));
     // Inside a task whose budget is spent, tokio would hold back the reply until the task yields.
     let mut future = pin!(tokio::task::coop::unconstrained(future));
+    // Most calls are ready at once, and need no waker to be made.
+    if let Poll::Ready(value) = future.as_mut().poll(&mut Context::from_waker(Waker::noop())) {
+        return value;
+    }
+    let waker = Waker::from(Arc::new(Unpark(thread::current())));
     loop {
         match future.as_mut().poll(&mut Context::from_waker(&waker)) {
             Poll::Ready(value) => return value,
