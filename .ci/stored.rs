@@ -39,7 +39,7 @@ fn settings_load() {
         onlcr ocrnl echo";
     let (mut rng, mut accepted) = (Rng::with_seed(1), 0);
     for _ in 0..2000 {
-        let parity = rng.choice("NOEMS".chars()).unwrap();
+        let parity = rng.choice(['N', 'O', 'E', 'M', 'S']).unwrap();
         let mut text = format!("{} {}{parity}{}", rng.u32(1..), rng.u8(5..=8), rng.u8(1..=2));
         for option in options.split(' ').filter(|_| rng.u8(..8) == 0) {
             text = format!("{text} {option}");
