@@ -6,7 +6,7 @@ mod background;
 #[allow(dead_code)]
 mod exit;
 mod process;
-#[cfg(feature = "net")]
+#[cfg(any(feature = "dialog", feature = "net"))]
 mod race;
 pub(crate) mod sync;
 #[cfg(any(windows, feature = "net"))]
@@ -23,7 +23,7 @@ pub(crate) use self::background::Background;
 #[allow(unused_imports)]
 pub(crate) use self::exit::at_exit;
 pub(crate) use self::process::PerProcess;
-#[cfg(feature = "net")]
+#[cfg(any(feature = "dialog", feature = "net"))]
 pub(crate) use self::race::race;
 pub(crate) use self::thread::{block_on, spawn};
 pub(crate) use self::worker::{Reply, Worker};

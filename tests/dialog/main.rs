@@ -3,7 +3,9 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod arbiter;
 mod console;
+mod noisy_bus;
 mod pace;
 #[cfg(target_os = "linux")]
 mod u_boot;
