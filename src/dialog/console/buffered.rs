@@ -3,18 +3,16 @@
 use std::future::poll_fn;
 use std::io::{self, ErrorKind};
 use std::pin::{Pin, pin};
-use std::task::{Context, Poll, ready};
+use std::task::{Context, Poll};
 use std::time::Duration;
 
 use bytes::BytesMut;
-use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite};
+use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::time::{sleep, timeout};
 
-use crate::dialog::stream::as_hang_up;
+use crate::dialog::stream::{as_hang_up, poll_read_more};
 use crate::{Error, Reason};
 
-/// The room that is offered to one read.
-const READ_SIZE: usize = 16 * 1024;
 /// How much of the end of the input an error shows.
 const SHOWN: usize = 200;
 
@@ -145,15 +143,6 @@ impl<S: AsyncRead + AsyncWrite> Buffered<S> {
         if let Some(error) = self.read_error.take() {
             return Poll::Ready(Err(error));
         }
-        // Reserving only when little room is left keeps the buffer from being copied at each read.
-        if self.unread.capacity() - self.unread.len() < READ_SIZE / 4 {
-            self.unread.reserve(READ_SIZE);
-        }
-        let room = self.max_unread - self.unread.len();
-        let mut buf = bytes::BufMut::limit(&mut self.unread, room);
-        Poll::Ready(match ready!(pin!(self.stream.read_buf(&mut buf)).poll(cx))? {
-            0 => Err(ErrorKind::UnexpectedEof.into()),
-            _ => Ok(()),
-        })
+        poll_read_more(self.stream.as_mut(), cx, &mut self.unread, self.max_unread)
     }
 }

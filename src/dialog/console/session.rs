@@ -16,6 +16,7 @@ use super::pace::{Pace, is_line_ending};
 use super::pattern::Pattern;
 use super::search::{Found, Search};
 use crate::Error;
+use crate::dialog::stream::MAX_BUFFERED;
 
 /// Drives a bootloader, a shell or a REPL, over a port or any other stream.
 ///
@@ -70,7 +71,7 @@ impl<S> Console<S> {
         let io = Buffered {
             stream: Box::pin(stream),
             unread: BytesMut::new(),
-            max_unread: 4 << 20,
+            max_unread: MAX_BUFFERED,
             read_error: None,
         };
         Self { io, pace: Pace::new(), line_ending: "\r".into(), echoes: true, search: None }
