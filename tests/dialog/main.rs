@@ -4,6 +4,7 @@
 mod common;
 
 mod arbiter;
+mod client;
 mod console;
 mod noisy_bus;
 mod pace;
