@@ -9,7 +9,10 @@ mod console;
 mod noisy_bus;
 mod pace;
 #[cfg(target_os = "linux")]
+mod pymodbus;
+#[cfg(target_os = "linux")]
 mod u_boot;
+mod ubx;
 
 use stopbit::SerialPort;
 use stopbit::sim::Cable;
