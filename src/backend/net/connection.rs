@@ -14,7 +14,7 @@ use super::inbox::Inbox;
 use super::remote::Remote;
 use super::telnet::Command;
 use super::url::Protocol;
-use super::{pump, sys};
+use super::{sys, task};
 use crate::Settings;
 use crate::backend::{Common, LineTime, Options, Output, Stop, Wait, hung_up};
 use crate::rt::Background;
@@ -135,7 +135,7 @@ impl Connection {
         });
         background
             .runtime
-            .spawn(pump::run(connection.clone(), background.clone()).with_current_subscriber());
+            .spawn(task::run(connection.clone(), background.clone()).with_current_subscriber());
         Ok(connection)
     }
 
@@ -313,7 +313,7 @@ impl State {
 /// Why a socket's failure has ended the connection.
 pub(super) fn describe(error: &io::Error) -> String {
     match error.kind() {
-        ErrorKind::TimedOut => pump::VANISHED.to_owned(),
+        ErrorKind::TimedOut => task::VANISHED.to_owned(),
         ErrorKind::ConnectionReset | ErrorKind::BrokenPipe => {
             "the server reset the connection".to_owned()
         }

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use super::connection::{Connection, MOST_UNREAD_BEFORE_ANSWER, State};
 use super::exchange::{BRIEFLY, name};
-use super::pump;
+use super::task;
 use super::telnet::{Command, Topic, purge};
 use super::url::Protocol;
 use crate::backend::lacks;
@@ -111,7 +111,7 @@ impl State {
         }
         let mut dropped = 0;
         while input && dropped < MOST_UNREAD_BEFORE_ANSWER {
-            let count = pump::read_once(self);
+            let count = task::read_once(self);
             self.inbox.clear();
             if count == 0 {
                 break;

@@ -11,12 +11,12 @@ pub(crate) mod fields;
 mod inbox;
 mod opening;
 mod port;
-mod pump;
 mod remote;
 mod settings;
 mod socket;
 #[allow(unsafe_code)]
 mod sys;
+mod task;
 pub(crate) mod telnet;
 mod url;
 

@@ -10,7 +10,7 @@ use socket2::SockRef;
 
 use super::connection::{Connection, Phase, State};
 use super::fields;
-use super::pump::{FAREWELL, STANDSTILL};
+use super::task::{FAREWELL, STANDSTILL};
 use super::telnet::{Topic, purge};
 use super::url::Protocol;
 use crate::backend::{Backend, Common, Control, Flow, Output, Release, Stop, Wait, hung_up};
