@@ -19,5 +19,5 @@ pub(super) fn check_local(path: &Path) -> Result<(), Error> {
 
 pub(super) fn is_on_the_network(path: &Path) -> bool {
     let scheme = path.to_str().and_then(|path| path.split_once("://")).unwrap_or_default().0;
-    ["rfc2217", "tcp", "socket"].iter().any(|ours| ours.eq_ignore_ascii_case(scheme))
+    ["rfc2217", "telnet", "tcp", "socket"].iter().any(|ours| ours.eq_ignore_ascii_case(scheme))
 }

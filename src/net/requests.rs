@@ -59,7 +59,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Requests<'_, S> {
                 Item::Data(data) => link.client.state().accept(data),
                 Item::Break => Box::pin(self.send_break()).await,
                 Item::ComPort(on) => link.client.state().wishes.com_port = on,
-                Item::Malformed | Item::OurServer => {}
+                Item::Malformed | Item::Signature(_) => {}
                 Item::Command(request) => {
                     // pyserial does not say WILL if it has already heard our DO.
                     link.client.state().wishes.com_port = true;

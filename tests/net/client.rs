@@ -11,7 +11,7 @@ use crate::script::*;
 
 #[tokio::test]
 async fn the_network_is_not_reached_unless_allowed() {
-    for scheme in ["rfc2217", "tcp", "socket", "TCP"] {
+    for scheme in ["rfc2217", "telnet", "tcp", "socket", "TCP"] {
         let (listener, url) = listener(scheme).await;
         says(fails(SerialPort::open(&url, 9600).await, InvalidInput), &["allow_network(true)"]);
         stays_pending(listener.accept()).await;
@@ -162,7 +162,7 @@ async fn a_discard_drops_what_was_still_on_its_way() {
 }
 
 #[tokio::test]
-async fn flow_is_suspended_in_both_directions() {
+async fn a_servers_pause_holds_writes_but_not_stop() {
     let server = Server::plain().await;
     let port = server.open().await;
     server.say(&[&command(&[108])[..], b"."].concat());
@@ -172,11 +172,6 @@ async fn flow_is_suspended_in_both_directions() {
     server.hears(Said::Byte(0x13)).await;
     server.say(&command(&[109]));
     server.carries(&port).await;
-
-    server.say(&[b'.'; 40_000]);
-    server.hears(Said::Command(vec![8])).await;
-    take(&port, 40_000).await;
-    server.hears(Said::Command(vec![9])).await;
 }
 
 #[tokio::test]
@@ -241,7 +236,7 @@ async fn a_server_that_does_not_speak_rfc_2217_is_named() {
     .await;
     for (server, kind) in [(silent, TimedOut), (refusing, Unsupported), (echoing, TimedOut)] {
         let opened = server.try_open(impatient().verify(false)).await;
-        says(fails(opened, kind), &["does not speak RFC 2217", "tcp://"]);
+        says(fails(opened, kind), &["does not speak RFC 2217", "use telnet://", "tcp://"]);
         server.hears(Said::End).await;
     }
 }

@@ -70,20 +70,6 @@ async fn a_banner_is_input_unless_that_is_discarded() {
 }
 
 #[tokio::test]
-async fn ser2net_answers_a_suspension_as_if_it_were_about_flow_control() {
-    let server = Server::answering(|body| match body {
-        [8] => Some(vec![]),
-        [5, 3] => Some([command(&[105, 1]), command(&[105, 3])].concat()),
-        _ => None,
-    })
-    .await;
-    let port = server.open().await;
-    server.say(&[b'.'; 40_000]);
-    server.hears(Said::Command(vec![8])).await;
-    set(&port, "9600 rtscts").await;
-}
-
-#[tokio::test]
 async fn ser2net_answers_a_mask_with_an_empty_notice_and_reports_no_line_errors() {
     let server = Server::answering(|body| (body[0] == 10).then(|| command(&[106, 0]))).await;
     let port = server.open().await;
@@ -105,6 +91,57 @@ async fn sredird_pads_the_speed_and_answers_lines_with_one() {
     let port = server.try_open(allowed().verify(false)).await.unwrap();
     port.set_dtr_rts(false, true).await.unwrap();
     server.hears(Said::Command(vec![5, 11])).await;
+}
+
+#[tokio::test]
+async fn a_server_that_tells_of_its_lines_is_never_asked_for_them() {
+    let server = Server::plain().await;
+    server.say(&command(&[107, 0x20]));
+    let port = server.open().await;
+    for pause in [0, 1100] {
+        tokio::time::sleep(ms(pause)).await;
+        assert!(port.modem_lines().await.unwrap().dsr);
+    }
+    server.carries(&port).await;
+    assert!(!server.commands().contains(&vec![7]));
+}
+
+#[tokio::test]
+async fn sredird_is_not_asked_even_before_it_has_told_of_a_line() {
+    let sredird = |body: &[u8]| (body == [0]).then(|| command(b"\x64SRedird 2.2.1 /dev/ttyS0"));
+    let server = Server::answering(sredird).await;
+    let port = server.open().await;
+    assert!(!port.modem_lines().await.unwrap().cts);
+    server.carries(&port).await;
+    assert!(!server.commands().contains(&vec![7]));
+}
+
+#[tokio::test]
+async fn esptools_server_needs_ign_set_control_and_the_speed_is_still_checked() {
+    let mut server = Server::answering(|body| match body {
+        [5, _] => Some(vec![]),
+        [1, 0, 0, 1, 44] => Some(command(&[101, 0, 0, 0x25, 0x80])),
+        _ => None,
+    })
+    .await;
+    server.url += "?ign_set_control";
+    let port = server.try_open(allowed().dtr(false)).await.unwrap();
+    port.set_dtr_rts(true, false).await.unwrap();
+    server.hears(Said::Command(vec![5, 12])).await;
+    fails(port.set_baud_rate(300).await, Unsupported);
+}
+
+#[tokio::test]
+async fn pyserials_server_reports_no_break_and_keeps_an_old_kind_of_flow_control() {
+    let server = Server::answering(|body| (body[0] == 10).then(Vec::new)).await;
+    server.say(&[IAC, WILL, 1]);
+    let port = server.try_open(allowed().settings("9600 xonxoff".parse().unwrap())).await.unwrap();
+    let refused = port.configure(&"9600 xonxoff breaks=report".parse().unwrap(), When::Now).await;
+    says(fails(refused, Unsupported), &["on_break"]);
+    server.heard();
+    set(&port, "9600 rtscts").await;
+    set(&port, "9600 xonxoff").await;
+    assert_eq!(server.commands(), [[5, 1], [5, 3], [5, 1], [5, 2]]);
 }
 
 #[tokio::test]

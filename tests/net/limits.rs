@@ -51,26 +51,8 @@ async fn a_control_completes_behind_unread_input_and_none_is_lost() {
     let port = server.open().await;
     let data = noise(1, 2_000_000);
     server.say(&escaped(&data));
-    queued(&port, 60_000).await;
-    stays_pending(queued(&port, 100_000)).await;
     soon(port.set_dtr(false)).await.unwrap();
     assert!(take(&port, data.len()).await == data);
-}
-
-#[tokio::test]
-async fn a_server_that_holds_its_answers_while_suspended_is_resumed_for_them() {
-    let server = Server::answering(|body| match body {
-        [5, 9] => Some(vec![]),
-        [9] => Some(command(&[105, 9])),
-        _ => None,
-    })
-    .await;
-    let port = server.open().await;
-    server.say(&[b'.'; 40_000]);
-    server.hears(Said::Command(vec![8])).await;
-    server.heard();
-    soon(port.set_dtr(false)).await.unwrap();
-    server.hears(Said::Command(vec![8])).await;
 }
 
 #[tokio::test]

@@ -4,6 +4,8 @@
 mod common;
 
 mod client;
+mod closing;
+mod drains;
 #[cfg(target_os = "linux")]
 mod gateway;
 mod habits;
@@ -12,4 +14,7 @@ mod raw;
 mod script;
 mod server;
 mod sessions;
+mod settings;
+mod telnet;
 mod together;
+mod unread;

@@ -33,6 +33,34 @@ async fn nothing_but_the_bytes_is_sent_or_interpreted() {
 }
 
 #[tokio::test]
+async fn a_level_for_a_line_is_refused_by_name_unless_unverified() {
+    for scheme in ["tcp", "telnet"] {
+        let (_listener, url) = listener(scheme).await;
+        says(fails(allowed().dtr(true).open(&url).await, Unsupported), &["DTR", "verify(false)"]);
+        says(fails(allowed().rts(true).open(&url).await, Unsupported), &["RTS"]);
+        soon(allowed().dtr(true).verify(false).open(&url)).await.unwrap();
+    }
+}
+
+/// `try_read` and the end of a gap both rest on this.
+#[cfg(target_os = "linux")]
+#[tokio::test]
+async fn bytes_that_wait_in_the_socket_are_never_taken_for_silence() {
+    let (port, mut server) = connected(&allowed()).await;
+    server.set_nodelay(true).unwrap();
+    let mut found = 0;
+    for _ in 0..200 {
+        // On loopback the byte is in our socket when the write returns, but for a deferred interrupt.
+        server.write_all(b".").await.unwrap();
+        match port.try_read(&mut [0]) {
+            Ok(count) => found += count,
+            Err(_) => drop(take(&port, 1).await),
+        }
+    }
+    assert!(found >= 195, "{found} of 200");
+}
+
+#[tokio::test]
 async fn a_host_may_be_a_name_or_an_ipv6_address() {
     // Containers often have no `::1`, but still take IPv6's spelling of an IPv4 address.
     let ipv6 = match TcpListener::bind("[::1]:0").await {

@@ -9,7 +9,7 @@ use crate::common::*;
 use crate::script::*;
 
 /// A cable, a client of the server on its one end, and the device on the other.
-async fn served(settings: &str) -> (Cable, SerialPort, SerialPort) {
+pub async fn served(settings: &str) -> (Cable, SerialPort, SerialPort) {
     let (cable, (listener, url)) = (Cable::new(), listener("rfc2217").await);
     let mut options = allowed();
     let options = options.settings(settings.parse().unwrap());

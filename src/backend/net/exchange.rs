@@ -3,31 +3,31 @@
 use std::io::{self, ErrorKind};
 use std::time::Duration;
 
-use super::connection::{Awaiting, Connection, MOST_UNREAD_BEFORE_ANSWER, Phase, State};
+use super::connection::Connection;
 use super::remote::Remote;
+use super::state::{ConnectionState, MOST_UNREAD, Phase};
 use super::telnet::{Command, Topic};
 use crate::Error;
 use crate::backend::hung_up;
 
-/// How long an answer may take, unless the network timeout is very short or very long.
-const ANSWER: Duration = Duration::from_secs(3);
-/// How much longer it may take when the request is behind output.
+/// How much longer an answer may take when the request is behind output.
 const BEHIND_OUTPUT: Duration = Duration::from_secs(10);
 /// How long to wait for an answer that many servers never give.
 pub(super) const BRIEFLY: Duration = Duration::from_millis(250);
 
 impl Connection {
-    /// Sends `requests` in one write, and returns their answers.
+    /// Sends `requests` in one write, and returns their answers. A request that needs no answer,
+    /// and has had none, stands for its own.
     pub(super) fn ask(&self, requests: &[Command]) -> io::Result<Vec<Command>> {
-        let limit = self.patience() + self.with(|state| state.line_time()).min(BEHIND_OUTPUT);
+        let limit = self.time_for_answer();
         self.exchange(requests, limit)?;
-        let answer = |remote: &mut Remote, request: &Command| {
-            remote.write_off(request.topic);
-            remote.answer(request.topic).or((!needs_answer(request)).then_some(*request))
-        };
         self.with(|state| {
-            let answers = requests.iter().map(|request| {
-                let answer = state.remote.as_mut().and_then(|remote| answer(remote, request));
+            let answers = requests.iter().map(|&request| {
+                state.remote.write_off(request.topic);
+                let answer = match state.remote.answer(request.topic) {
+                    _ if self.ignores_answer(request) => Some(request),
+                    answer => answer.or((!self.needs_answer(request)).then_some(request)),
+                };
                 answer.ok_or_else(|| state.unanswered(request.topic, limit))
             });
             answers.collect()
@@ -36,63 +36,82 @@ impl Connection {
 
     pub(super) fn exchange(&self, requests: &[Command], limit: Duration) -> io::Result<()> {
         self.tell(requests)?;
-        let needed = || requests.iter().filter(|request| needs_answer(request));
+        let needed = || requests.iter().filter(|&&request| self.needs_answer(request));
         self.await_remote(limit, |remote| needed().all(|&request| remote.is_answered(request)));
         Ok(())
     }
 
     /// Sends `requests` in one write.
     pub(super) fn tell(&self, requests: &[Command]) -> io::Result<()> {
-        if self.remote(|remote| remote.agreed == Some(false))? {
-            return Err(Error::unsupported("the server has turned the COM port option off").into());
-        }
         let sent = self.remote(|remote| {
+            if remote.agreed == Some(false) {
+                return Err(Error::unsupported("the server has turned the COM port option off"));
+            }
             let room = remote.telnet.check_output();
-            room.map(|()| requests.iter().for_each(|&request| remote.request(request)))
-        })?;
-        self.change(State::flush);
-        sent.map_err(|excess| Error::new(ErrorKind::TimedOut, excess.to_string()).into())
-    }
-
-    /// Has the socket read, whether or not the caller is reading, until `holds` or for `limit`.
-    pub(super) fn await_remote(&self, limit: Duration, holds: impl Fn(&Remote) -> bool) {
-        let over =
-            |state: &State| state.phase != Phase::Open || state.remote.as_ref().is_none_or(&holds);
-        self.change(|state| state.awaiting.answer = true);
-        self.block_until(limit.min(BRIEFLY), over);
-        self.change(|state| state.awaiting.overdue = !over(state));
-        self.block_until(limit.saturating_sub(BRIEFLY), over);
-        self.change(|state| {
-            state.awaiting = Awaiting { purge: state.awaiting.purge, ..Awaiting::default() };
+            room.map_err(|excess| Error::new(ErrorKind::TimedOut, excess.to_string()))?;
+            requests.iter().for_each(|&request| remote.request(request));
+            Ok(())
         });
+        Ok(sent??)
     }
 
-    pub(super) fn patience(&self) -> Duration {
-        ANSWER.clamp(self.timeout / 10, self.timeout)
+    /// Blocks until `holds`, for `limit` at most, and not at all once the port has been dropped.
+    pub(super) fn await_remote(&self, limit: Duration, holds: impl Fn(&Remote) -> bool) {
+        self.block_until(limit, |state| state.phase != Phase::Open || holds(&state.remote));
     }
 
-    /// Acts on what is known of an RFC 2217 server that is still there.
+    pub(super) fn time_for_answer(&self) -> Duration {
+        self.answer_limit + self.with(|state| state.line_time()).min(BEHIND_OUTPUT)
+    }
+
+    /// Acts on what is known of a server that is still there, and sends what `act` has queued.
     pub(super) fn remote<T>(&self, act: impl FnOnce(&mut Remote) -> T) -> io::Result<T> {
-        self.with(|state| match &mut state.remote {
-            Some(remote) if state.stream.is_some() => Ok(act(remote)),
-            _ => Err(hung_up()),
+        self.with(|state| {
+            let result = state.is_connected().then(|| act(&mut state.remote));
+            state.flush();
+            result.ok_or_else(hung_up)
         })
+    }
+
+    /// Fails if what we know of the server may be out of date, because its news is behind input
+    /// that there is no room for.
+    pub(super) fn check_up_to_date(&self) -> io::Result<()> {
+        self.block_until(BRIEFLY, |state| !state.is_behind || !state.wants_input());
+        match self.with(|state| state.is_behind) {
+            true => Err(Error::new(ErrorKind::TimedOut, behind_input()).into()),
+            false => Ok(()),
+        }
+    }
+
+    /// pyserial's server acts on a mask without a word.
+    fn needs_answer(&self, request: Command) -> bool {
+        request.topic != Topic::LineMask && !self.ignores_answer(request)
+    }
+
+    fn ignores_answer(&self, request: Command) -> bool {
+        use Topic::{Break, Dtr, Flow, InboundFlow, Rts};
+        self.ignores_control_answers
+            && matches!(request.topic, Flow | InboundFlow | Break | Dtr | Rts)
+            && request != request.topic.query()
     }
 }
 
-impl State {
+impl ConnectionState {
     fn unanswered(&self, topic: Topic, limit: Duration) -> io::Error {
-        if self.stream.is_none() {
+        if !self.is_connected() {
             return hung_up();
         }
-        let why = if self.inbox.size() >= MOST_UNREAD_BEFORE_ANSWER {
-            format!("the answer is behind {MOST_UNREAD_BEFORE_ANSWER} bytes of unread input")
-        } else if self.in_transit().is_ok_and(|bytes| bytes > 0) {
-            "the request is behind output that it has not taken".to_owned()
-        } else if topic == Topic::ModemState {
-            "its port may have none".to_owned()
-        } else {
-            "if it never does, use verify(false)".to_owned()
+        let why = match topic {
+            _ if self.is_behind => behind_input(),
+            _ if self.in_transit().is_ok_and(|bytes| bytes > 0) => {
+                "the request is behind output that it has not taken".to_owned()
+            }
+            Topic::ModemState => "its port may have none".to_owned(),
+            Topic::Break | Topic::Dtr | Topic::Rts | Topic::Flow => {
+                "if it never does, end the URL with ?ign_set_control, or use verify(false)"
+                    .to_owned()
+            }
+            _ => "if it never does, use verify(false)".to_owned(),
         };
         let (what, seconds) = (name(topic), limit.as_secs_f32());
         let reason = format!("the server did not answer about {what} in {seconds:.1} s; {why}");
@@ -100,9 +119,10 @@ impl State {
     }
 }
 
-/// pyserial's server acts on a mask without a word.
-fn needs_answer(request: &Command) -> bool {
-    request.topic != Topic::LineMask
+fn behind_input() -> String {
+    format!(
+        "what the server tells is behind {MOST_UNREAD} bytes of unread input; read or discard them"
+    )
 }
 
 pub(super) fn name(topic: Topic) -> &'static str {

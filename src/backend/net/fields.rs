@@ -92,6 +92,56 @@ pub(crate) fn changes(old: Option<&Settings>, new: &Settings) -> Vec<Command> {
     topics.into_iter().map(|topic| get(new, topic)).collect()
 }
 
+/// A server's settings, as far as they are known.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct ServerSettings {
+    pub(crate) settings: Settings,
+    /// Its values that `settings` cannot show, such as flow control by DSR.
+    pub(crate) others: Vec<Command>,
+}
+
+impl From<Settings> for ServerSettings {
+    fn from(settings: Settings) -> Self {
+        Self { settings, others: Vec::new() }
+    }
+}
+
+impl ServerSettings {
+    /// Takes in what the server has said of one setting.
+    pub(crate) fn learn(&mut self, answer: Command) {
+        self.others.retain(|other| other.topic != answer.topic);
+        match set(&self.settings, answer) {
+            Some(settings) => self.settings = settings,
+            None => self.others.push(answer),
+        }
+    }
+
+    /// The requests that take a server from `old`, if that is known, to these settings.
+    pub(crate) fn requests_from(&self, old: Option<&Self>) -> Vec<Command> {
+        let mut requests = changes(old.map(|old| &old.settings), &self.settings);
+        let Some(old) = old else { return requests };
+        for Command { topic, .. } in old.others.iter().chain(&self.others) {
+            requests.retain(|request| request.topic != *topic);
+            if old.value(*topic) != self.value(*topic) {
+                requests.insert(0, self.value(*topic));
+            }
+        }
+        // pyserial's server turns one kind of flow control on without turning the other off.
+        let (before, after) = (&old.settings, &self.settings);
+        if (before.rts_cts && after.xon_xoff == XonXoff::Both)
+            || (after.rts_cts && before.xon_xoff != XonXoff::Off)
+        {
+            requests.insert(0, Topic::Flow.with(NO_FLOW));
+        }
+        requests
+    }
+
+    fn value(&self, topic: Topic) -> Command {
+        let other = self.others.iter().find(|other| other.topic == topic);
+        other.copied().unwrap_or_else(|| get(&self.settings, topic))
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

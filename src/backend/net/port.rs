@@ -6,15 +6,30 @@ use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 
 use bytes::BufMut;
-use socket2::SockRef;
 
-use super::connection::{Connection, Phase, State};
-use super::fields;
-use super::task::{FAREWELL, STANDSTILL};
-use super::telnet::{Topic, purge};
-use super::url::Protocol;
+use super::connection::Connection;
+use super::state::{ConnectionState, Phase};
+use super::telnet::Protocol;
+use super::transport::Transport;
 use crate::backend::{Backend, Common, Control, Flow, Output, Release, Stop, Wait, hung_up};
+use crate::rt::Worker;
 use crate::{Action, Counters, Error, Event, ModemLines, Queue, Settings};
+
+/// The least and the most time between two looks of a drain that waits for the server's word.
+const DRAIN_PAUSE: (Duration, Duration) = (Duration::from_micros(200), Duration::from_millis(10));
+
+impl Connection {
+    /// Whether a drain must wait to learn if the server is our own, which tells when output has
+    /// left. Asking only now spares other servers a question that they may not know.
+    fn awaits_make(&self, state: &mut ConnectionState, now: Instant) -> bool {
+        if !self.common.verify || !state.can_ask() || state.remote.make.is_some() {
+            return false;
+        }
+        let asked = state.remote.ask_for_make(now);
+        state.flush();
+        now < asked + self.answer_limit
+    }
+}
 
 impl Backend for Connection {
     fn common(&self) -> &Common {
@@ -26,63 +41,96 @@ impl Backend for Connection {
             if state.is_over(wait) {
                 return Poll::Ready(Ok(()));
             }
-            state.waiters[wait as usize] = Some(cx.waker().clone());
+            state.waiters.slot(wait).register(cx.waker());
             Poll::Pending
         })
     }
 
     fn read(&self, buf: &mut dyn BufMut) -> Result<Event, Stop> {
         self.with(|state| {
-            let was_full = !state.wants_input();
-            let event = state.inbox.pop(buf);
-            if (was_full && state.wants_input()) || state.change_of_pace().is_some() {
-                state.wake_pump();
+            // The task may be late, and `Stop::Empty` has to mean that nothing has arrived.
+            if state.inbox.queue.is_empty()
+                && state.receive(Transport::read_now) > 0
+                && state.inbox.queue.is_empty()
+            {
+                state.wakes_task = true;
+                return Err(Stop::Held);
             }
+            let was_full = !state.wants_input();
+            let event = state.inbox.queue.pop(buf);
+            state.wakes_task |= was_full && state.wants_input();
             match event {
                 Some(event) => Ok(event),
-                None if state.stream.is_none() => Err(hung_up().into()),
-                None => Err(Stop::Empty),
+                None if state.is_connected() => Err(Stop::Empty),
+                None => Err(hung_up().into()),
             }
         })
     }
 
     fn write(&self, bufs: &[IoSlice<'_>]) -> Result<usize, Stop> {
-        self.with(|state| if state.is_paused() { Err(Stop::Empty) } else { state.write(bufs) })
+        self.with(|state| match state.is_connected() && state.is_paused() {
+            true => Err(Stop::Empty),
+            false => state.write(bufs),
+        })
     }
 
     fn settings(&self) -> io::Result<Settings> {
         Ok(self.with(|state| {
-            let baud_rate = if state.on_hook { 0 } else { state.settings.baud_rate };
-            Settings { baud_rate, ..state.settings.clone() }
+            let settings = state.in_force.settings.clone();
+            Settings { baud_rate: if state.on_hook { 0 } else { settings.baud_rate }, ..settings }
         }))
     }
 
     fn input_queued(&self) -> io::Result<usize> {
-        Ok(self.with(|state| state.inbox.len()))
+        Ok(self.with(|state| state.inbox.queue.len()))
     }
 
-    /// On RFC 2217, what the server should still be holding counts too.
+    /// On RFC 2217, what the server is still holding counts too.
     fn output_queued(&self) -> io::Result<usize> {
         self.with(|state| {
-            let char_time = state.settings.char_time().as_nanos().max(1);
-            let on_server = match self.protocol {
-                Protocol::Rfc2217 => (state.line_time().as_nanos() / char_time) as usize,
-                Protocol::Raw => 0,
-            };
-            Ok(state.in_transit()?.max(on_server).min(state.unconfirmed))
+            if state.is_told_of_output() {
+                return Ok(state.outbox.undrained());
+            }
+            let now = Instant::now();
+            state.count_output(now)?;
+            Ok(state.outbox.tracker.unsent(now))
         })
     }
 
-    fn output(self: Arc<Self>, _except_last: usize) -> io::Result<Output> {
-        self.with(|state| if state.unconfirmed == 0 { Ok(Output::Sent) } else { state.output() })
+    fn output(self: Arc<Self>, except_last: usize) -> io::Result<Output> {
+        self.with(|state| {
+            let (count, now) = (state.outbox.all_but(except_last), Instant::now());
+            if state.outbox.has_drained(count) {
+                return Ok(Output::Sent);
+            }
+            if !state.is_connected() {
+                // At the hang-up the line stopped, so the estimate is not taken beyond it.
+                let was_sent = !state.is_told_of_output()
+                    && state.outbox.estimate(except_last, state.closed_at.unwrap_or(now))
+                        == Output::Sent;
+                return if was_sent { Ok(Output::Sent) } else { Err(hung_up()) };
+            }
+            state.count_output(now)?;
+            if state.is_told_of_output() {
+                state.ask_about_output(count);
+            } else if !self.awaits_make(state, now) {
+                return Ok(state.outbox.estimate(except_last, now));
+            }
+            let pause = now.saturating_duration_since(state.outbox.last_write) / 8;
+            Ok(Output::LookAgainAt(now + pause.clamp(DRAIN_PAUSE.0, DRAIN_PAUSE.1)))
+        })
     }
 
     fn may_block(&self, _control: Control) -> bool {
         self.protocol == Protocol::Rfc2217
     }
 
+    fn worker(&self) -> Worker {
+        self.worker.clone()
+    }
+
     fn configure(&self, settings: &Settings) -> io::Result<()> {
-        let (old, on_hook) = self.with(|state| (state.settings.clone(), state.on_hook));
+        let (old, on_hook) = self.with(|state| (state.in_force.clone(), state.on_hook));
         self.apply(settings, Some(&old))?;
         if on_hook {
             self.with(|state| state.on_hook = false);
@@ -98,10 +146,10 @@ impl Backend for Connection {
     fn flow(self: Arc<Self>, action: Action) -> io::Result<Flow> {
         self.with(|state| {
             let byte = match action {
-                Action::SendStop => state.settings.stop_char,
-                Action::SendStart => state.settings.start_char,
+                Action::SendStop => state.in_force.settings.stop_char,
+                Action::SendStart => state.in_force.settings.start_char,
                 Action::SuspendOutput | Action::ResumeOutput => {
-                    state.held = action == Action::SuspendOutput;
+                    state.is_suspended = action == Action::SuspendOutput;
                     return Ok(Flow::Done);
                 }
             };
@@ -129,23 +177,24 @@ impl Backend for Connection {
 
     fn counters(&self) -> io::Result<Counters> {
         self.check_rfc2217("counters")?;
+        self.check_up_to_date()?;
         self.remote(|remote| remote.counters)
     }
 
     fn release(self: Arc<Self>, discard: bool) -> Release {
-        self.change(|state| {
-            state.phase = Phase::Dropped;
-            state.inbox.clear();
+        self.with(|state| {
+            if state.phase == Phase::Open {
+                state.phase = Phase::Dropped;
+            }
+            state.begin_purging_input(false);
         });
-        self.worker()
-            .clean_up(move || {
-                let longest = self.change(|state| state.begin_leaving(discard));
-                // Most servers turn a new connection away until they have closed the old one.
-                self.block_until(longest, |state| state.phase == Phase::Left);
-                self.block_until(FAREWELL / 4, |_| false);
-                Ok(())
-            })
-            .into()
+        // On the worker, so that it comes after the controls that clean up, such as a break's end.
+        let closed = self.worker().clean_up(move || {
+            self.with(|state| state.begin_leaving(discard));
+            self.await_release();
+            Ok(())
+        });
+        closed.into()
     }
 
     fn explain(&self, error: Error) -> Error {
@@ -155,42 +204,5 @@ impl Backend for Connection {
             }
             _ => error,
         }
-    }
-}
-
-impl State {
-    /// Hands the connection to the pump to wind up. Returns how long our half may stay open for
-    /// the sake of the server's line.
-    fn begin_leaving(&mut self, discard: bool) -> Duration {
-        if discard && self.in_transit().is_ok_and(|bytes| bytes > 0) {
-            // Only a reset makes the socket drop what it holds.
-            if let Some(stream) = self.stream.take() {
-                let _ = SockRef::from(&stream).set_linger(Some(Duration::ZERO));
-            }
-        }
-        let mut requests = Vec::new();
-        if let Some(remote) = &mut self.remote {
-            if discard {
-                remote.request(Topic::Purge.with(purge::OUTPUT));
-            }
-            if remote.breaking {
-                remote.request(Topic::Break.switch(false));
-            }
-            if let Some(first) = &self.first_settings {
-                requests = fields::changes(Some(&self.settings), first);
-            }
-            if self.settings.hang_up_on_close == Some(true) {
-                requests.extend([Topic::Dtr.switch(false), Topic::Rts.switch(false)]);
-            }
-        }
-        if discard {
-            self.forget_output();
-        }
-        let longest = match self.remote {
-            Some(_) => (self.line_time() + FAREWELL).min(STANDSTILL),
-            None => Duration::ZERO,
-        };
-        self.phase = Phase::Leaving { requests, latest: Instant::now() + longest };
-        longest
     }
 }

@@ -1,10 +1,11 @@
-//! What an RFC 2217 server has said of itself and its port.
+//! What has been asked of a server, and what it has said of itself and its port.
 
 use std::time::Instant;
 
+use super::fields;
 use super::telnet::line_state::{BREAK, FRAMING, OVERRUN, PARITY};
 use super::telnet::modem_state::{CTS, DCD, DSR, RI};
-use super::telnet::{Command, Protocol, Role, Telnet, Topic};
+use super::telnet::{Command, Make, Protocol, Role, Telnet, Topic};
 use crate::{Counters, ModemLines};
 
 #[derive(Debug)]
@@ -14,8 +15,9 @@ pub(super) struct Remote {
     pub(super) agreed: Option<bool>,
     /// It has asked us to send no data.
     pub(super) suspends_us: bool,
-    /// We have asked the same of it.
-    suspended: bool,
+    pub(super) make: Option<Make>,
+    /// When it was asked for its signature.
+    make_asked_at: Option<Instant>,
     pub(super) lines: ModemLines,
     /// When the inputs in `lines` were last told or asked for, if they have ever been told.
     pub(super) lines_at: Option<Instant>,
@@ -34,16 +36,19 @@ struct Answers {
     owed: u32,
     /// The last one since the last request.
     latest: Option<u32>,
+    /// The last one since then that nobody was waiting for.
+    unasked: Option<u32>,
 }
 
 impl Remote {
-    pub(super) fn new() -> Self {
+    pub(super) fn new(protocol: Protocol) -> Self {
         let (cts, dsr, dcd, ri) = Default::default();
         Self {
-            telnet: Telnet::new(Role::Client, Protocol::Rfc2217),
+            telnet: Telnet::new(Role::Client, protocol),
             agreed: None,
             suspends_us: false,
-            suspended: false,
+            make: None,
+            make_asked_at: None,
             // A server raises DTR and RTS when it opens its port.
             lines: ModemLines { cts, dsr, dcd, ri, dtr: true, rts: true, edges: [0; 4] },
             lines_at: None,
@@ -57,13 +62,13 @@ impl Remote {
 
     pub(super) fn request(&mut self, request: Command) {
         let answers = &mut self.answers[request.topic as usize];
-        *answers = Answers { owed: answers.owed.saturating_add(1), latest: None };
+        *answers = Answers { owed: answers.owed.saturating_add(1), ..Answers::default() };
         self.telnet.send(request);
     }
 
     /// Whether the last request of its topic has had its answer, and not an earlier one's.
     pub(super) fn is_answered(&self, request: Command) -> bool {
-        let Answers { owed, latest } = self.answers[request.topic as usize];
+        let Answers { owed, latest, .. } = self.answers[request.topic as usize];
         latest.is_some_and(|value| owed == 0 || value == request.value)
     }
 
@@ -84,18 +89,23 @@ impl Remote {
         self.answers[topic as usize].owed > 0
     }
 
-    /// Asks the server to pause, or to go on, unless that is what it was last asked.
-    pub(super) fn suspend(&mut self, on: bool) {
-        if std::mem::replace(&mut self.suspended, on) != on {
-            self.telnet.send(if on { Topic::Suspend } else { Topic::Resume }.with(0));
-            // ser2net answers either as if it had been asked about flow control.
-            let flow = &mut self.answers[Topic::Flow as usize];
-            flow.owed = flow.owed.saturating_add(1);
+    /// Asks for the server's signature, unless that has been done, and returns when it was.
+    ///
+    /// Some servers ignore the question. So one that all of them answer follows it, and a server
+    /// that answers only the second is of no make that we know.
+    pub(super) fn ask_for_make(&mut self, now: Instant) -> Instant {
+        if self.make_asked_at.is_none() {
+            self.telnet.ask_for_signature();
+            self.request(Topic::DataBits.query());
         }
+        *self.make_asked_at.get_or_insert(now)
     }
 
-    pub(super) fn is_suspended(&self) -> bool {
-        self.suspended
+    /// What the server has said of its settings since we last asked for each. ser2net and our own
+    /// server do so when another client changes one.
+    pub(super) fn unasked_settings(&self) -> impl Iterator<Item = Command> {
+        let told = |topic: Topic| Some(topic.with(self.answers[topic as usize].unasked?));
+        fields::QUERIES.into_iter().chain([Topic::InboundFlow]).filter_map(told)
     }
 
     pub(super) fn hear(&mut self, Command { mut topic, value }: Command, now: Instant) {
@@ -105,15 +115,19 @@ impl Remote {
             Topic::LineState if value == 0 && self.owes(Topic::LineMask) => topic = Topic::LineMask,
             Topic::LineState => self.count_errors(value),
             Topic::ModemState => self.note_lines(value, now),
+            Topic::DataBits if self.make_asked_at.is_some() => {
+                self.make.get_or_insert(Make::Other);
+            }
             // sredird's answer to DTR and RTS.
-            Topic::Flow if !self.owes(topic) => {
+            Topic::Flow if value == 1 && !self.owes(topic) => {
                 let lines = [Topic::Dtr, Topic::Rts];
                 topic = lines.into_iter().find(|&line| self.owes(line)).unwrap_or(topic);
             }
             _ => {}
         }
         let answers = &mut self.answers[topic as usize];
-        *answers = Answers { owed: answers.owed.saturating_sub(1), latest: Some(value) };
+        let unasked = (answers.owed == 0).then_some(value);
+        *answers = Answers { owed: answers.owed.saturating_sub(1), latest: Some(value), unasked };
     }
 
     /// Some builds of ser2net make a break, and garble their answer.

@@ -1,55 +1,64 @@
 //! Changing the server's settings, and checking its answers. It blocks, on the worker.
 
 use std::io::{self, ErrorKind};
+use std::time::Instant;
 
-use super::connection::{Connection, State};
+use super::connection::Connection;
 use super::exchange::name;
-use super::fields;
+use super::fields::{self, ServerSettings};
 use super::telnet::line_state::{BREAK, DATA_READY, FRAMING, OVERRUN, PARITY};
-use super::telnet::{Command, Topic};
-use super::url::Protocol;
+use super::telnet::{Command, Protocol, Topic};
+use crate::backend::parts::apply_verified;
 use crate::value::settings::refused;
 use crate::{OnBreak, OnError, Settings, XonXoff};
 
 impl Connection {
     /// Applies `wanted` to a port that is at `old`, if that is known, or else puts `old` back.
-    pub(super) fn apply(&self, wanted: &Settings, old: Option<&Settings>) -> io::Result<()> {
-        let mut new = self.what_can_be_had(wanted);
+    pub(super) fn apply(&self, wanted: &Settings, old: Option<&ServerSettings>) -> io::Result<()> {
+        let new = ServerSettings::from(self.what_can_be_had(wanted));
         if self.common.verify {
-            wanted.check_taken(&new, true)?;
+            wanted.check_taken(&new.settings, true)?;
         }
-        if self.protocol == Protocol::Raw {
+        if self.protocol != Protocol::Rfc2217 {
             self.with(|state| state.adopt(new));
             return Ok(());
         }
-        let before = self.with(|state| state.settings.clone());
-        // Input that follows the answers is decoded before this thread has woken.
-        self.with(|state| {
-            (state.settings.on_error, state.settings.on_break) = (new.on_error, new.on_break);
-        });
-        match self.request_settings(&new, old) {
-            Ok(got) => new = got,
-            Err(error) => {
-                if let Some(old) = old {
-                    let undo = requests_for(Some(&new), old);
-                    // The server may yet act on requests that it is late in answering.
-                    let _ = match error.kind() {
-                        ErrorKind::Unsupported => self.ask(&undo).map(drop),
-                        _ => self.tell(&undo),
-                    };
-                }
-                self.with(|state| state.adopt(before));
-                return Err(error);
-            }
+        if self.common.verify {
+            self.check_up_to_date()?;
         }
-        self.with(|state| state.adopt(new));
-        Ok(())
+        let (requests, started) = (requests_for(old, &new), Instant::now());
+        let (before, received) = self.with(|state| {
+            let before = state.in_force.clone();
+            // Input that follows the answers is decoded before this thread has woken.
+            let settings = &mut state.in_force.settings;
+            (settings.on_error, settings.on_break) = (wanted.on_error, new.settings.on_break);
+            (before, state.remote.counters.received)
+        });
+        let applied = apply_verified(
+            self.common.verify,
+            || self.request_settings(&requests, &new.settings, old.is_some()),
+            |got| new.settings.check_taken(got, true),
+            |error| match old.map(|old| requests_for(Some(&new), old)) {
+                None => Ok(()),
+                Some(undo) if error.kind() == ErrorKind::Unsupported => self.ask(&undo).map(drop),
+                // The server may yet act on requests that it is late in answering.
+                Some(undo) => self.tell(&undo),
+            },
+        );
+        self.with(|state| {
+            state.adopt(applied.as_ref().map_or(before, |got| got.clone().into()));
+            let was_answered = applied.is_ok() && self.common.verify && !requests.is_empty();
+            if was_answered && state.remote.counters.received == received {
+                state.outbox.input_was_empty(started);
+            }
+        });
+        applied.map(drop)
     }
 
     /// `wanted`, less what neither the protocol nor this end can do.
     fn what_can_be_had(&self, wanted: &Settings) -> Settings {
         let plain = Settings::default();
-        let hang_up_on_close = self.with(|state| state.settings.hang_up_on_close);
+        let hang_up_on_close = self.with(|state| state.in_force.settings.hang_up_on_close);
         let mut can = Settings {
             hang_up_on_close: wanted.hang_up_on_close.or(hang_up_on_close),
             strip_high_bit: false,
@@ -79,48 +88,63 @@ impl Connection {
     }
 
     /// Returns `new` as the server has confirmed it.
-    fn request_settings(&self, new: &Settings, old: Option<&Settings>) -> io::Result<Settings> {
-        let (requests, mut got) = (requests_for(old, new), new.clone());
+    fn request_settings(
+        &self,
+        requests: &[Command],
+        new: &Settings,
+        can_undo: bool,
+    ) -> io::Result<Settings> {
+        let mut got = new.clone();
         if !self.common.verify {
-            return self.tell(&requests).map(|()| got);
+            return self.tell(requests).map(|()| got);
         }
-        for (request, answer) in requests.iter().zip(self.ask(&requests)?) {
-            match request.topic {
-                Topic::LineMask => {
-                    if answer.value & (PARITY | FRAMING) == 0 {
-                        got.on_error = OnError::Unchecked;
-                    }
-                    if answer.value & BREAK == 0 {
-                        got.on_break = OnBreak::Zero;
-                    }
-                }
-                _ if *request == request.topic.query() => {}
-                topic => {
-                    let odd = || refused(name(topic), request.value, answer.value);
-                    got = fields::set(&got, answer).ok_or_else(odd)?;
-                }
+        // What cannot be undone waits for the speed, which is what a port is most likely to refuse.
+        let speed_first = !can_undo && requests.first().is_some_and(|it| it.topic == Topic::Speed);
+        let batches = requests.split_at(usize::from(speed_first));
+        for batch in [batches.0, batches.1] {
+            if new.check_taken(&got, true).is_err() {
+                break;
+            }
+            for (&request, answer) in batch.iter().zip(self.ask(batch)?) {
+                self.take_answer(&mut got, request, answer)?;
             }
         }
-        new.check_taken(&got, true)?;
         Ok(got)
     }
-}
 
-impl State {
-    pub(super) fn adopt(&mut self, settings: Settings) {
-        self.line.configure(&settings);
-        self.settings = settings;
+    fn take_answer(&self, got: &mut Settings, request: Command, answer: Command) -> io::Result<()> {
+        match request.topic {
+            Topic::LineMask => {
+                // pyserial's server offers ECHO, takes a mask in silence, and never sends a notice.
+                let is_pyserial = self.remote(|remote| {
+                    remote.answer(Topic::LineMask).is_none() && remote.telnet.was_offered_echo()
+                })?;
+                let mask = if is_pyserial { 0 } else { answer.value };
+                if mask & (PARITY | FRAMING) == 0 {
+                    got.on_error = OnError::Unchecked;
+                }
+                if mask & BREAK == 0 {
+                    got.on_break = OnBreak::Zero;
+                }
+            }
+            _ if request == request.topic.query() => {}
+            topic => {
+                let cannot_be_shown = || refused(name(topic), request.value, answer.value);
+                *got = fields::set(got, answer).ok_or_else(cannot_be_shown)?;
+            }
+        }
+        Ok(())
     }
 }
 
 /// The requests that take a server from `old` to `new`, with the notices that `new` needs.
-fn requests_for(old: Option<&Settings>, new: &Settings) -> Vec<Command> {
-    let mask = |settings: &Settings| match (settings.on_error, settings.on_break) {
+fn requests_for(old: Option<&ServerSettings>, new: &ServerSettings) -> Vec<Command> {
+    let mask = |it: &ServerSettings| match (it.settings.on_error, it.settings.on_break) {
         (OnError::Unchecked, OnBreak::Zero) => 0,
         (OnError::Unchecked, _) => BREAK | OVERRUN | DATA_READY,
         _ => BREAK | FRAMING | PARITY | OVERRUN | DATA_READY,
     };
-    let mut requests = fields::changes(old, new);
+    let mut requests = new.requests_from(old);
     if mask(new) != old.map_or(0, mask) {
         // Something that is sure to be answered follows it, to show when it has been acted on.
         if requests.is_empty() {

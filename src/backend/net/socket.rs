@@ -15,14 +15,19 @@ const CONNECT: Duration = Duration::from_secs(5);
 /// What is in the socket's buffer can be neither discarded nor overtaken, so it is kept small.
 const SEND_BUFFER: usize = 32 * 1024;
 
-/// Blocks until one of the host's addresses has accepted. `timeout` is for a peer that vanishes.
-pub(super) fn connect(url: &Url, timeout: Duration) -> io::Result<TcpStream> {
-    let unknown = "the host name is not known";
+const UNKNOWN_HOST: &str = "the host name is not known";
+
+/// Blocks while the system looks the host up.
+pub(super) fn resolve(url: &Url) -> io::Result<Vec<SocketAddr>> {
     let addresses = (url.host.as_str(), url.port).to_socket_addrs();
-    let addresses =
-        addresses.map_err(|error| Error::from_io(error).meaning(ErrorKind::NotFound, unknown))?;
-    let mut failure = Error::new(ErrorKind::NotFound, unknown);
-    for address in addresses {
+    let unknown = |error| Error::from_io(error).meaning(ErrorKind::NotFound, UNKNOWN_HOST);
+    Ok(addresses.map_err(unknown)?.collect())
+}
+
+/// Blocks until one of `addresses` has accepted. `timeout` is for a peer that vanishes.
+pub(super) fn connect(addresses: &[SocketAddr], timeout: Duration) -> io::Result<TcpStream> {
+    let mut failure = Error::new(ErrorKind::NotFound, UNKNOWN_HOST);
+    for &address in addresses {
         match connect_to(address, timeout) {
             Ok(stream) => return Ok(stream),
             Err(error) => failure = explain(Error::from_io(error), address),

@@ -1,40 +1,33 @@
-//! The task that reads a connection, finishes its writes, watches over it and winds it up.
+//! The connection task. It reads the stream, finishes writes, and watches for what no event tells:
+//! the output's progress, a server that has vanished, and the steps of closing.
 
 use std::future::poll_fn;
-use std::io::ErrorKind;
-use std::net::Shutdown;
 use std::pin::pin;
 use std::sync::Arc;
-use std::task::{Context, Poll, Waker};
+use std::task::Poll;
 use std::time::{Duration, Instant};
 
-use socket2::SockRef;
-use tokio::io::Interest;
 use tokio::time::sleep;
 
-use super::connection::{Connection, Phase, State, describe};
+use super::closing::Departure;
+use super::connection::Connection;
+use super::state::{CLOSED, ConnectionState, Phase, VANISHED};
 use super::sys;
-use super::telnet::{Excess, Item, Topic};
-use crate::backend::Output;
+use super::transport::Transport;
 use crate::rt::Background;
 
-pub(super) const VANISHED: &str = "the server has stopped answering";
-const CLOSED: &str = "the server closed the connection";
+/// The time between two looks just after a write, and while the connection is closing.
+const SHORT_PAUSE: Duration = Duration::from_millis(20);
+/// The same while output is left, or the stream is not being read.
+const LONG_PAUSE: Duration = Duration::from_millis(250);
 
-/// How long a dropped port's output may stand still.
-pub(super) const STANDSTILL: Duration = Duration::from_secs(30);
-/// How long a server is given to close its half, once it should have sent everything.
-pub(super) const FAREWELL: Duration = Duration::from_secs(1);
-/// How often to look for what no event tells, while something depends on it.
-const LOOK: Duration = Duration::from_millis(50);
-
-struct Pump {
+struct Watch {
     timeout: Duration,
     window: Window,
-    /// While leaving: the bytes in transit, and when to give up if that stays so.
-    progress: Option<(usize, Instant)>,
+    departure: Departure,
 }
 
+/// TCP's window at the server.
 #[derive(Clone, Copy, PartialEq)]
 enum Window {
     Open,
@@ -44,25 +37,31 @@ enum Window {
     },
 }
 
-pub(super) async fn run(connection: Arc<Connection>, _home: Arc<Background>) {
-    let mut pump = Pump { timeout: connection.timeout, window: Window::Open, progress: None };
+/// Runs until the connection has ended, and keeps the background runtime alive until then.
+pub(super) async fn run(connection: Arc<Connection>, _background: Arc<Background>) {
+    let timeout = connection.timeout;
+    let mut watch = Watch { timeout, window: Window::Open, departure: Departure::default() };
     let mut timer = pin!(sleep(Duration::ZERO));
     poll_fn(|cx| {
-        let mut is_time = timer.as_mut().poll(cx).is_ready();
+        let is_time = timer.as_mut().poll(cx).is_ready();
         let pause = connection.with(|state| {
-            is_time |= matches!(state.phase, Phase::Leaving { .. }) && pump.progress.is_none();
-            if is_time {
-                pump.look(state);
+            state.task.register(cx.waker());
+            state.transport.as_mut()?.set_task(cx.waker());
+            if is_time || matches!(state.phase, Phase::Leaving { .. } | Phase::Left) {
+                watch.look(state);
             }
-            // One piece a turn, so that neither the lock nor the thread is held for long.
-            if receive(state, cx).is_ready() {
-                cx.waker().wake_by_ref();
+            // One read a poll, so that neither the lock nor the thread is held for long.
+            let is_ending = state.is_ending;
+            match state.receive(if is_ending { Transport::read_now } else { Transport::read }) {
+                0 if is_ending => state.close(CLOSED),
+                0 => {}
+                _ => state.wakes_task = true,
             }
-            send(state, cx);
-            state.pump = Some(cx.waker().clone());
-            state.stream.is_some().then(|| pump.pause(state))
+            state.flush();
+            let pause = watch.pause(state);
+            state.is_output_watched = pause == SHORT_PAUSE;
+            state.is_connected().then_some(pause)
         });
-        connection.tell_controls();
         let Some(pause) = pause else {
             return Poll::Ready(());
         };
@@ -78,125 +77,45 @@ pub(super) async fn run(connection: Arc<Connection>, _home: Arc<Background>) {
     .await;
 }
 
-/// Reads once. Ready if there may be more.
-fn receive(state: &mut State, cx: &mut Context<'_>) -> Poll<()> {
-    if state.ending && !state.wants_input() {
-        state.close(CLOSED);
-    }
-    match &state.stream {
-        Some(stream) if state.wants_input() => {
-            let _ = std::task::ready!(stream.poll_read_ready(cx));
-            read_once(state);
-            Poll::Ready(())
-        }
-        _ => Poll::Pending,
-    }
-}
-
-/// Returns how many bytes the socket gave.
-pub(super) fn read_once(state: &mut State) -> usize {
-    let mut buf = [0; 16 * 1024];
-    match state.stream.as_ref().map(|stream| stream.try_read(&mut buf)) {
-        None => {}
-        Some(Ok(0)) => state.close(CLOSED),
-        Some(Ok(count)) => {
-            if let Err(excess) = take_in(state, &buf[..count]) {
-                state.close(excess.to_string());
-            }
-            // Until a purge is answered, input is kept if it fits, in case it never is.
-            if state.phase != Phase::Open || (state.awaiting.purge && !state.wants_input()) {
-                state.inbox.clear();
-            }
-            return count;
-        }
-        Some(Err(error)) if error.kind() == ErrorKind::WouldBlock => {}
-        Some(Err(error)) => state.close(describe(&error)),
-    }
-    0
-}
-
-fn take_in(state: &mut State, mut input: &[u8]) -> Result<(), Excess> {
-    let State { remote, inbox, settings, awaiting, .. } = state;
-    let Some(remote) = remote else {
-        inbox.push(input, settings);
-        return Ok(());
-    };
-    let now = Instant::now();
-    while let Some(item) = remote.telnet.next(&mut input, now)? {
-        match item {
-            Item::Data(data) => {
-                let received = &mut remote.counters.received;
-                *received = received.wrapping_add(data.len() as u32);
-                inbox.push(data, settings);
-            }
-            Item::ComPort(on) => remote.agreed = Some(on),
-            Item::Break | Item::OurServer => {}
-            Item::Malformed => remote.hear_nonsense(now),
-            Item::Command(command) => {
-                let had_carrier = remote.lines.dcd;
-                remote.hear(command, now);
-                match command.topic {
-                    Topic::LineState => inbox.notice(command.value, settings),
-                    Topic::Purge if std::mem::take(&mut awaiting.purge) => inbox.clear(),
-                    _ if had_carrier && !remote.lines.dcd && !settings.local => {
-                        state.close("the carrier was lost");
-                        return Ok(());
-                    }
-                    _ => {}
-                }
-            }
-        }
-    }
-    Ok(())
-}
-
-fn send(state: &mut State, cx: &mut Context<'_>) {
-    if let (Some(pause), Some(remote)) = (state.change_of_pace(), &mut state.remote) {
-        remote.suspend(pause);
-    }
-    while (state.full || !state.unsent().is_empty()) && !state.ending && state.phase != Phase::Left
-    {
-        match state.stream.as_ref().map(|stream| stream.poll_write_ready(cx)) {
-            Some(Poll::Ready(_)) => state.full = false,
-            _ => return,
-        }
-        state.flush();
-    }
-}
-
-impl Pump {
-    fn pause(&self, state: &State) -> Duration {
+impl Watch {
+    fn pause(&self, state: &ConnectionState) -> Duration {
+        let has_output = !state.outbox.tracker.queue_is_empty()
+            || (state.is_told_of_output() && state.outbox.undrained() > 0);
         match state.phase {
-            Phase::Leaving { .. } | Phase::Left => LOOK,
-            _ if !state.wants_input() => LOOK * 5,
+            Phase::Leaving { .. } | Phase::Left => SHORT_PAUSE,
+            _ if state.outbox.last_write.elapsed() < LONG_PAUSE => SHORT_PAUSE,
+            _ if has_output || state.is_behind => LONG_PAUSE,
             _ => self.timeout / 4,
         }
     }
 
-    fn look(&mut self, state: &mut State) {
-        let Some(stream) = &state.stream else {
-            return;
-        };
+    fn look(&mut self, state: &mut ConnectionState) {
+        let now = Instant::now();
         // A socket that is not being read is always ready, so its end wakes nobody.
-        let readiness = pin!(stream.ready(Interest::READABLE))
-            .poll(&mut Context::from_waker(Waker::noop()))
-            .map(|ready| ready.is_ok_and(|ready| ready.is_read_closed()));
-        if readiness == Poll::Ready(true) && !state.wants_input() {
-            state.ending = true;
+        if !state.wants_input()
+            && state.transport.as_ref().is_some_and(Transport::is_closed_by_peer)
+        {
+            state.is_ending = true;
         }
-        self.watch_window(state);
-        if matches!(state.phase, Phase::Leaving { .. } | Phase::Left) {
-            self.leave(state);
+        let _ = state.count_output(now);
+        let is_closing = matches!(state.phase, Phase::Leaving { .. } | Phase::Left);
+        // So that `output_queued` comes back to zero without a drain.
+        if state.is_told_of_output() && (is_closing || !state.outbox.awaits_answer()) {
+            state.ask_about_output(state.outbox.tracker.written());
+        }
+        self.watch_window(state, now);
+        if is_closing {
+            self.departure.step(state, now);
         }
     }
 
     /// A server whose line is slow or stalled keeps its window closed for as long as that lasts,
     /// and Linux's user timeout would end the connection. So for that time we judge by the probes.
-    fn watch_window(&mut self, state: &mut State) {
-        let Some(socket) = state.stream.as_ref().map(SockRef::from) else {
+    fn watch_window(&mut self, state: &mut ConnectionState, now: Instant) {
+        let Some(socket) = state.transport.as_ref().and_then(Transport::socket) else {
             return;
         };
-        let (now, before) = (Instant::now(), self.window);
+        let before = self.window;
         self.window = match (sys::closed_window(&socket), before) {
             (None, _) => Window::Open,
             (Some(true), _) | (_, Window::Open) => Window::Closed { heard: now },
@@ -206,39 +125,6 @@ impl Pump {
         if (before == Window::Open) != (self.window == Window::Open) {
             let timeout = if before == Window::Open { Duration::ZERO } else { self.timeout };
             let _ = sys::set_user_timeout(&socket, timeout);
-        }
-    }
-
-    /// Closes our half after the output's time on the line, since a server may empty its port when
-    /// it sees that. Closes the socket after the server's half, since input would otherwise be
-    /// answered with a reset, at which the server may drop what it has not sent.
-    fn leave(&mut self, state: &mut State) {
-        let (now, is_sent) = (Instant::now(), matches!(state.output(), Ok(Output::Sent)));
-        let mut is_due = false;
-        if let Phase::Leaving { requests, latest } = &mut state.phase {
-            if let Some(remote) = &mut state.remote {
-                if is_sent {
-                    requests.drain(..).for_each(|request| remote.request(request));
-                }
-                remote.suspend(false);
-            }
-            is_due = requests.is_empty() && (is_sent || now >= *latest);
-            state.flush();
-        }
-        if is_due && state.unsent().is_empty() {
-            (state.phase, self.progress) = (Phase::Left, None);
-            if let Some(stream) = &state.stream {
-                let _ = SockRef::from(stream).shutdown(Shutdown::Write);
-            }
-        }
-        let in_transit = state.in_transit().unwrap_or(0);
-        match self.progress {
-            Some((before, limit)) if before == in_transit && now >= limit => state.close(CLOSED),
-            Some((before, _)) if before == in_transit => {}
-            _ => {
-                let patience = if in_transit > 0 { STANDSTILL } else { FAREWELL };
-                self.progress = Some((in_transit, now + state.line_time() + patience));
-            }
         }
     }
 }

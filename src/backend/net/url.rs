@@ -1,14 +1,10 @@
 //! The names of ports on the network.
 
 use std::net::Ipv6Addr;
+use std::time::Duration;
 
+use super::telnet::Protocol;
 use crate::Error;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Protocol {
-    Rfc2217,
-    Raw,
-}
 
 #[derive(Debug, PartialEq, Eq)]
 pub(super) struct Url {
@@ -16,6 +12,42 @@ pub(super) struct Url {
     /// A name or an address, without brackets.
     pub(super) host: String,
     pub(super) port: u16,
+    pub(super) query: Query,
+}
+
+/// The options that pyserial takes after an RFC 2217 URL.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) struct Query {
+    /// `ign_set_control`: no answer is awaited about flow control, a break, DTR or RTS.
+    pub(super) ignore_control_answers: bool,
+    /// `timeout=SECONDS`: how long an answer may take.
+    pub(super) answer_limit: Option<Duration>,
+}
+
+impl Query {
+    fn parse(text: &str) -> Result<Self, Error> {
+        let mut query = Self::default();
+        for option in text.split('&').filter(|option| !option.is_empty()) {
+            match option.split_once('=').unwrap_or((option, "")) {
+                ("ign_set_control", _) => query.ignore_control_answers = true,
+                ("timeout", value) => {
+                    let seconds = value.parse().ok().filter(|it| (0.001..=3600.0).contains(it));
+                    let reason = || format!("{option:?} is not a time; write seconds, up to 3600");
+                    let seconds = seconds.ok_or_else(|| Error::invalid(reason()))?;
+                    query.answer_limit = Some(Duration::from_secs_f64(seconds));
+                }
+                // The lines are polled wherever that is needed, and logging is up to `tracing`.
+                ("poll_modem" | "logging", _) => {}
+                _ => {
+                    return Err(Error::invalid(format!(
+                        "{option:?} is not one of ign_set_control, timeout, poll_modem and \
+                         logging; other options go on the builder"
+                    )));
+                }
+            }
+        }
+        Ok(query)
+    }
 }
 
 impl Url {
@@ -25,9 +57,16 @@ impl Url {
         let expected = |what: &str| {
             Error::invalid(format!("{what}; write {scheme}://HOST:PORT or {scheme}://[IPV6]:PORT"))
         };
-        if rest.contains('?') {
-            return Err(expected("options go on the builder, not in the URL"));
-        }
+        let protocol = match &*scheme.to_ascii_lowercase() {
+            "rfc2217" => Protocol::Rfc2217,
+            "telnet" => Protocol::Telnet,
+            _ => Protocol::Raw,
+        };
+        let (rest, query) = match rest.split_once('?') {
+            Some((rest, query)) if protocol == Protocol::Rfc2217 => (rest, Query::parse(query)?),
+            Some(_) => return Err(expected("options go on the builder, not in the URL")),
+            None => (rest, Query::default()),
+        };
         let rest = rest.strip_suffix('/').unwrap_or(rest);
         let (host, port) = rest
             .rsplit_once(':')
@@ -40,9 +79,7 @@ impl Url {
             None if is_name(host) => host,
             _ => return Err(expected(&format!("{host:?} is not a host"))),
         };
-        let protocol =
-            if scheme.eq_ignore_ascii_case("rfc2217") { Protocol::Rfc2217 } else { Protocol::Raw };
-        Ok(Self { protocol, host: host.to_owned(), port })
+        Ok(Self { protocol, host: host.to_owned(), port, query })
     }
 }
 
@@ -64,10 +101,26 @@ mod tests {
     fn names_and_both_kinds_of_address_are_hosts() {
         for (text, protocol, host, port) in [
             ("RFC2217://rig-1.example:2217", Protocol::Rfc2217, "rig-1.example", 2217),
+            ("Telnet://console:23", Protocol::Telnet, "console", 23),
             ("tcp://192.0.2.1:4001/", Protocol::Raw, "192.0.2.1", 4001),
             ("socket://[fe80::1%eth0]:65535", Protocol::Raw, "fe80::1%eth0", 65535),
         ] {
-            assert_eq!(Url::parse(text).unwrap(), Url { protocol, host: host.into(), port });
+            let expected = Url { protocol, host: host.into(), port, query: Query::default() };
+            assert_eq!(Url::parse(text).unwrap(), expected);
+        }
+    }
+
+    #[test]
+    fn pyserials_options_are_understood_or_named() {
+        let query =
+            |text: &str| Url::parse(&format!("rfc2217://host:1{text}")).map(|url| url.query);
+        let answer_limit = Some(Duration::from_millis(1500));
+        assert_eq!(
+            query("/?logging=debug&ign_set_control&poll_modem&timeout=1.5").unwrap(),
+            Query { ignore_control_answers: true, answer_limit }
+        );
+        for option in ["baud=9600", "timeout=-1", "timeout=NaN", "timeout"] {
+            assert!(query(&format!("?{option}")).unwrap_err().to_string().contains(option));
         }
     }
 

@@ -39,12 +39,22 @@ pub(crate) enum Item<'a> {
     Command(Command),
     /// Telnet's own `IAC BRK`.
     Break,
-    /// The server has given the signature of this crate's server.
-    OurServer,
+    /// The server has given its signature.
+    Signature(Make),
     /// A subnegotiation that could not be understood, and has been skipped.
     Malformed,
     /// The client may now use the COM port option, or may not.
     ComPort(bool),
+}
+
+/// Which program a server is, as far as a client acts on that.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Make {
+    /// This crate's server, which tells when output has left its port.
+    Stopbit,
+    /// It must never be asked for its modem lines.
+    Sredird,
+    Other,
 }
 
 /// A limit that the peer has passed. The connection is of no more use.
@@ -99,6 +109,11 @@ impl Telnet {
         if self.protocol != Protocol::Raw {
             self.options.offer_echo(&mut self.output);
         }
+    }
+
+    /// Whether the server has offered to echo, as ser2net, sredird and pyserial's server do.
+    pub(crate) fn was_offered_echo(&self) -> bool {
+        self.options.was_offered_echo()
     }
 
     /// Takes the next item from the front of `input`, which arrived at `now` and may be cut
@@ -194,10 +209,10 @@ impl Telnet {
         if *code == self.role.peer().code(command::SIGNATURE) {
             // With no text it is a request for ours.
             match (self.role, value) {
-                (Role::Client, SERVER_SIGNATURE) => return Ok(Some(Item::OurServer)),
                 (Role::Client, []) => self.send_body(command::SIGNATURE, CLIENT_SIGNATURE),
                 (Role::Server, []) => self.send_body(command::SIGNATURE, SERVER_SIGNATURE),
-                _ => {}
+                (Role::Client, text) => return Ok(Some(Item::Signature(Make::of(text)))),
+                (Role::Server, _) => {}
             }
             return self.count_chatter(now).map(|()| None);
         }
@@ -230,6 +245,10 @@ impl Telnet {
             Protocol::Raw => self.output.put_slice(data),
             _ => escape(data, &mut self.output),
         }
+    }
+
+    pub(crate) fn ask_for_signature(&mut self) {
+        self.send_body(command::SIGNATURE, &[]);
     }
 
     pub(crate) fn send_break(&mut self) {
@@ -265,6 +284,16 @@ fn escape(mut data: &[u8], output: &mut BytesMut) {
         data = &data[place + 1..];
     }
     output.put_slice(data);
+}
+
+impl Make {
+    fn of(signature: &[u8]) -> Self {
+        match signature {
+            SERVER_SIGNATURE => Self::Stopbit,
+            _ if signature.starts_with(b"SRedird") => Self::Sredird,
+            _ => Self::Other,
+        }
+    }
 }
 
 impl fmt::Display for Excess {

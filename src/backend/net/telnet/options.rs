@@ -58,6 +58,10 @@ impl Options {
         output.put_slice(&[IAC, WILL, ECHO]);
     }
 
+    pub(super) fn was_offered_echo(&self) -> bool {
+        self.theirs[usize::from(ECHO)] == Agreement::Refused
+    }
+
     /// Answers `verb` if it needs an answer. Returns whether the client's COM port option is on,
     /// if this has settled or changed that.
     pub(super) fn receive(&mut self, verb: u8, option: u8, output: &mut BytesMut) -> Option<bool> {

@@ -25,7 +25,7 @@ fn hear_at(end: &mut Telnet, mut wire: &[u8], now: Instant) -> Result<Vec<Heard>
             Item::Data(data) => heard.extend(bytes(data)),
             Item::Command(it) => heard.push(command(it)),
             Item::Break => heard.push(Heard::Other(Item::Break)),
-            Item::OurServer => heard.push(Heard::Other(Item::OurServer)),
+            Item::Signature(make) => heard.push(Heard::Other(Item::Signature(make))),
             Item::Malformed => heard.push(Heard::Other(Item::Malformed)),
             Item::ComPort(on) => heard.push(Heard::Other(Item::ComPort(on))),
         }
