@@ -14,6 +14,7 @@ mod requests;
 mod server;
 mod session;
 mod stats;
+mod streams;
 
 pub use self::server::{Server, serve};
 pub use self::session::{Session, SessionHandle};

@@ -15,6 +15,7 @@ mod script;
 mod server;
 mod sessions;
 mod settings;
+mod streams;
 mod telnet;
 mod together;
 mod unread;
