@@ -4,12 +4,14 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use async_trait::async_trait;
+use stopbit::net::Protocol;
 use stopbit::sim::Cable;
 use stopbit::{Builder, SerialPort};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
-use tokio::task::JoinHandle;
+use tokio::task::{JoinHandle, JoinSet};
 
+use crate::common::take;
 use crate::suite::{Device, End, Need, Rig};
 
 const THE_SERVERS: &str = "that is up to the server";
@@ -27,12 +29,12 @@ impl Rig for Rfc2217 {
     fn lacks(&self, need: Need) -> Option<&str> {
         use Need::*;
         match need {
-            Pair | Speed | Refusal | Outputs | Inputs | Breaks | Pace | Flow => None,
-            Unplug | LastInput | LastOutput | EarlyInput => None,
+            Pair | Speed | Refusal | Outputs | Inputs | Breaks | Pace => None,
+            Flow => Some("STOP cannot overtake output that the server holds"),
+            Unplug | LastInput | LastOutput | EarlyInput | Stall | Discard => None,
             Locks | Sharing | Memory | Hupcl | Rs485 => Some(THE_SERVERS),
             NoWire | NoLines | Clog => Some("the server's port has a wire"),
             BreakWitness => Some("the far end sees only the start of a break"),
-            Stall | Discard => Some(NO_STALL),
             Census => Some("the rig's server has descriptors of its own"),
         }
     }
@@ -41,13 +43,15 @@ impl Rig for Rfc2217 {
         let (cable, (listener, url)) = (Cable::new(), listen("rfc2217").await);
         let port = Arc::new(SerialPort::open(cable.a().path(), 115_200).await.unwrap());
         let far = SerialPort::open(cable.b().path(), 115_200).await.unwrap();
-        let served = port.clone();
+        let served = stopbit::net::Server::new(port.clone());
         let task = tokio::spawn(async move {
+            // At the same time, so that a port can be reopened behind stalled output.
+            let mut sessions = JoinSet::new();
             loop {
-                let _ = stopbit::net::serve(served.clone(), accept(&listener).await).await;
+                sessions.spawn(served.session(Protocol::Rfc2217).serve(accept(&listener).await));
             }
         });
-        Box::new(Served { server: Server { url, task }, port, far, _cable: cable })
+        Box::new(Served { server: Server { url, task }, port, far, cable })
     }
 }
 
@@ -128,7 +132,7 @@ struct Served {
     server: Server,
     port: Arc<SerialPort>,
     far: SerialPort,
-    _cable: Cable,
+    cable: Cable,
 }
 
 #[async_trait(?Send)]
@@ -160,6 +164,22 @@ impl Device for Served {
 
     async fn set_inputs(&self, _: &SerialPort, dsr: bool, cts: bool) {
         self.far.set_dtr_rts(dsr, cts).await.unwrap();
+    }
+
+    fn stall_settings(&self) -> &str {
+        "115200"
+    }
+
+    /// A client learns at its first drain that the server will tell of its output.
+    async fn stall(&self, port: &SerialPort) {
+        port.write_all(b".").await.unwrap();
+        port.drain().await.unwrap();
+        take(&self.far, 1).await;
+        self.cable.a().set_stalled(true);
+    }
+
+    async fn resume(&self) {
+        self.cable.a().set_stalled(false);
     }
 
     async fn unplug(&mut self) {
