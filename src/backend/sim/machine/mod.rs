@@ -15,6 +15,8 @@ mod shifter;
 #[cfg(test)]
 mod tests;
 mod time;
+#[cfg(test)]
+mod tracker_tests;
 mod transmit;
 mod transmitter;
 mod uart;
