@@ -8,7 +8,8 @@
 //! # What a drain can rely on
 //!
 //! It is never early, except where flow control holds bytes in a device that cannot be asked,
-//! while the queue is empty: nothing shows that.
+//! while the queue is empty: nothing shows that. Where the count is only an upper limit, the same
+//! goes for bytes that the device already had when the queue was last empty.
 //!
 //! It is late by at most the time of [`DeviceBuffer::capacity`] bytes and one more, plus
 //! [`LONGEST_PAUSE`], whatever was sent before. If the line has not paused, and nothing has been
@@ -68,6 +69,8 @@ pub(crate) struct OutputTracker {
     unpaused_end: Instant,
     /// When the device has sent all that it had as the queue was last seen empty.
     device_end: Instant,
+    /// When the queue was last counted, or was written to while empty.
+    last_count: Instant,
     first_writes: Option<FirstWrites>,
     last_write: Instant,
     /// When the output was last seen to move, or was put into an empty queue.
@@ -108,6 +111,7 @@ impl OutputTracker {
             busy: false,
             unpaused_end: now,
             device_end: now,
+            last_count: now,
             first_writes: None,
             last_write: now,
             last_move: now,
@@ -128,7 +132,7 @@ impl OutputTracker {
     pub(crate) fn wrote(&mut self, bytes: usize, now: Instant) {
         if self.queue == QueueState::Empty {
             self.confirm_by_time(now);
-            (self.queue, self.last_move) = (QueueState::Written, now);
+            (self.queue, self.last_move, self.last_count) = (QueueState::Written, now, now);
         }
         if self.unpaused_end <= now {
             self.first_writes = Some(FirstWrites { at: now, bytes, seen_waiting: false });
@@ -144,6 +148,16 @@ impl OutputTracker {
 
     /// Notes an exact count of the queue, which may hold an earlier port's bytes too.
     pub(crate) fn counted(&mut self, queued: usize, now: Instant) {
+        // While bytes waited in the queue, the earlier ones in the device may have been held too.
+        // So that time does not count towards sending them.
+        let since = std::mem::replace(&mut self.last_count, now);
+        if self.queue != QueueState::Empty && self.may_have_paused() && self.device_end > since {
+            self.device_end += now.saturating_duration_since(since);
+        }
+        self.take_count(queued, now);
+    }
+
+    fn take_count(&mut self, queued: usize, now: Instant) {
         // The line starts only when the device has the first byte, and at a high speed that is many
         // characters after the write.
         if let Some(first) = self.first_writes.take_if(|first| queued < first.bytes) {
@@ -162,7 +176,7 @@ impl OutputTracker {
     /// Notes a count that may be too high, as CDC-ACM's is, but is zero only for an empty queue.
     pub(crate) fn counted_at_most(&mut self, queued: usize, now: Instant) {
         match queued {
-            0 => self.counted(0, now),
+            0 => self.take_count(0, now),
             _ => self.still_queued(queued.min(self.queued), now),
         }
     }
