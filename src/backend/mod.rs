@@ -82,3 +82,14 @@ pub(crate) fn block_for_input(backend: &Opened, limit: Option<std::time::Duratio
     #[cfg(not(unix))]
     false
 }
+
+/// Whether the system has room for a write now. A terminal's readiness is the reactor's memory of an
+/// earlier event, and stays set after the write that fills the queue. Other back ends' is exact.
+#[allow(dead_code, reason = "only the embedded-io features ask")]
+#[cfg_attr(not(unix), allow(unused_variables))]
+pub(crate) fn has_room(backend: &Opened) -> bool {
+    #[cfg(unix)]
+    return unix::has_room(backend);
+    #[cfg(not(unix))]
+    true
+}

@@ -33,3 +33,8 @@ pub(super) fn block_for_input(backend: &Opened, limit: Option<std::time::Duratio
     Device::of(backend)
         .is_some_and(|device| device.step_out() && sys::block_for_input(device.fd(), limit))
 }
+
+/// See [`super::has_room`].
+pub(super) fn has_room(backend: &Opened) -> bool {
+    Device::of(backend).is_none_or(|device| sys::has_room(device.fd()))
+}

@@ -85,6 +85,13 @@ pub(crate) fn block_for_input(fd: BorrowedFd<'_>, limit: Option<std::time::Durat
         )
 }
 
+/// Whether a write would not fail with EAGAIN. It is `true` where poll(2) cannot tell.
+pub(crate) fn has_room(fd: BorrowedFd<'_>) -> bool {
+    use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+
+    poll(&mut [PollFd::new(fd, PollFlags::POLLOUT)], PollTimeout::ZERO) != Ok(0)
+}
+
 /// A descriptor that is not a terminal's.
 pub(crate) fn no_terminal() -> BorrowedFd<'static> {
     static NULL: OnceLock<File> = OnceLock::new();

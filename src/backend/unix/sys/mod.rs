@@ -53,7 +53,8 @@ pub(crate) use self::flags::{
 #[cfg(feature = "blocking")]
 pub(crate) use self::io::block_for_input;
 pub(crate) use self::io::{
-    Registered, no_terminal, poll_is_reliable, read, register_borrowed, write, write_vectored,
+    Registered, has_room, no_terminal, poll_is_reliable, read, register_borrowed, write,
+    write_vectored,
 };
 pub(crate) use self::line::{
     check_modem, counts_output, discard, drain, flow, flow_char, input_known, input_queued,
