@@ -71,6 +71,39 @@ async fn discovery() -> Outcome {
     Ok(())
 }
 
+/// Sends a byte through one version of embedded-io's traits, blocking or async.
+#[allow(unused_macros)]
+macro_rules! embedded {
+    ($traits:ident, $open:path $(, $await:tt)?) => {{
+        let mut device = Pty::new()?;
+        let mut port = $open(device.path(), 9600)$(.$await)??;
+        $traits::Write::write_all(&mut port, b"!")$(.$await)??;
+        assert_eq!(device.read_u8().await?, b'!');
+        assert!(!$traits::ReadReady::read_ready(&mut port)?);
+        Ok(())
+    }};
+}
+
+#[cfg(feature = "embedded-io-06")]
+async fn embedded_06() -> Outcome {
+    embedded!(io06, stopbit::blocking::SerialPort::open)
+}
+
+#[cfg(feature = "embedded-io-07")]
+async fn embedded_07() -> Outcome {
+    embedded!(io07, stopbit::blocking::SerialPort::open)
+}
+
+#[cfg(feature = "embedded-io-async-06")]
+async fn embedded_async_06() -> Outcome {
+    embedded!(async06, SerialPort::open, await)
+}
+
+#[cfg(feature = "embedded-io-async-07")]
+async fn embedded_async_07() -> Outcome {
+    embedded!(async07, SerialPort::open, await)
+}
+
 #[cfg(feature = "net")]
 async fn net() -> Outcome {
     let server = tokio::net::TcpListener::bind("127.0.0.1:0").await?;
@@ -92,6 +125,16 @@ async fn serde() -> Outcome {
     let settings: stopbit::Settings =
         serde_json::from_str(r#"{ "baud_rate": 300, "parity": "E" }"#)?;
     assert_eq!(settings.to_string(), "300 8E1");
+    Ok(())
+}
+
+#[cfg(feature = "serialport-4")]
+async fn serialport_4() -> Outcome {
+    let mut device = Pty::new()?;
+    let mut port: Box<dyn serialport::SerialPort> =
+        Box::new(stopbit::blocking::SerialPort::open(device.path(), 9600)?);
+    port.write_all(b"!")?;
+    assert_eq!((device.read_u8().await?, port.baud_rate()?), (b'!', 9600));
     Ok(())
 }
 
@@ -117,6 +160,9 @@ async fn main() -> Outcome {
     println!("default");
     run!("blocking" blocking, "codec" codec, "discovery" discovery, "net" net);
     run!("dialog" dialog, "regex" regex);
+    run!("embedded-io-06" embedded_06, "embedded-io-async-06" embedded_async_06);
+    run!("embedded-io-07" embedded_07, "embedded-io-async-07" embedded_async_07);
+    run!("serialport-4" serialport_4);
     run!("reconnect" reconnect, "serde" serde, "sim" sim);
     Ok(())
 }

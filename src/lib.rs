@@ -43,10 +43,13 @@
 //! | `codec` | a stream of frames, and codecs for lines, SLIP, COBS and binary packets |
 //! | `dialog` | consoles, shared buses, and requests with replies |
 //! | `discovery` | listing, selecting and watching ports |
+//! | `embedded-io-06`, `embedded-io-07` | embedded-io's traits for the blocking port; turns `blocking` on |
+//! | `embedded-io-async-06`, `embedded-io-async-07` | embedded-io-async's traits, for no_std drivers |
 //! | `net` | ports on a terminal server, by RFC 2217 or raw TCP, and an RFC 2217 server |
 //! | `reconnect` | a port that reopens itself; turns `discovery` on |
 //! | `regex` | regular expressions for a console; turns `dialog` on |
 //! | `serde` | [`Settings`] and selectors in configuration files |
+//! | `serialport-4` | serialport's trait for the blocking port; turns `blocking` on |
 //! | `sim` | a simulated cable and RS-485 bus, and scripted devices, for tests |
 
 #![deny(unsafe_code)]
@@ -58,6 +61,14 @@ pub mod blocking;
 pub mod capture;
 #[cfg(feature = "codec")]
 pub mod codec;
+#[cfg(any(
+    feature = "embedded-io-06",
+    feature = "embedded-io-07",
+    feature = "embedded-io-async-06",
+    feature = "embedded-io-async-07",
+    feature = "serialport-4"
+))]
+pub mod compat;
 #[cfg(feature = "dialog")]
 pub mod dialog;
 #[cfg(feature = "discovery")]

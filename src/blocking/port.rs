@@ -128,6 +128,16 @@ impl SerialPort {
         Arc::into_inner(self.port).map_or(Ok(()), close)
     }
 
+    /// Puts a question that does not wait to the async port.
+    #[cfg(any(feature = "embedded-io-06", feature = "embedded-io-07"))]
+    pub(crate) fn ask<T>(
+        &self,
+        name: &'static str,
+        question: impl FnOnce(&crate::SerialPort) -> io::Result<T>,
+    ) -> io::Result<T> {
+        self.within(name, || question(&self.port))
+    }
+
     pub(super) fn within<T>(
         &self,
         name: &'static str,
