@@ -161,6 +161,24 @@ impl Error {
         self
     }
 
+    /// Whether `other` reports the same failure, whatever the wording of the two.
+    #[cfg(feature = "reconnect")]
+    pub(crate) fn is_like(&self, other: &Self) -> bool {
+        (self.kind(), self.reason(), self.raw_os_error())
+            == (other.kind(), other.reason(), other.raw_os_error())
+            && (self.operation(), self.path()) == (other.operation(), other.path())
+    }
+
+    /// Adds a clause to the message.
+    #[cfg_attr(not(unix), allow(dead_code))]
+    pub(crate) fn adding(mut self, clause: &str) -> Self {
+        if !self.0.message.is_empty() {
+            self.0.message += "; ";
+        }
+        self.0.message += clause;
+        self
+    }
+
     /// Gives the error a reason other than the one that its kind implies.
     pub(crate) fn because(mut self, reason: Reason) -> Self {
         self.0.reason = Some(reason);

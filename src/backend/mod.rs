@@ -7,6 +7,7 @@ mod contract;
 mod line_time;
 mod location;
 mod monitor;
+mod names;
 #[cfg(feature = "net")]
 pub(crate) mod net;
 mod opened;
@@ -41,6 +42,7 @@ pub(crate) use self::options::Options;
 ///   `Instance`, which tells it from an earlier port of the same name.
 /// - `Source::watch` gives a `Watch`, whose `poll_changed` is ready when a scan may differ.
 /// - `KNOWS_USB`, `same_path` and `same_serial_number` are for selectors.
+/// - `holders` blocks, and gives the processes that have a port open.
 #[cfg(all(unix, feature = "discovery"))]
 pub(crate) use self::unix::listing;
 #[cfg(all(windows, feature = "discovery"))]
@@ -63,7 +65,10 @@ pub(crate) async fn open(path: &Path, options: Options) -> io::Result<Opened> {
         #[cfg(unix)]
         return unix::open(path, options).await;
         #[cfg(windows)]
-        return windows::open(path, options).await;
+        return windows::open(path, options).await.map_err(|error| match error.kind() {
+            io::ErrorKind::NotFound => names::add_hint(crate::Error::from_io(error), path).into(),
+            _ => error,
+        });
         #[cfg(not(any(unix, windows)))]
         Err(crate::Error::unsupported("this system has no serial ports").into())
     };

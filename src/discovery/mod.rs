@@ -32,7 +32,7 @@ mod selector_text;
 mod stored;
 mod watch;
 
-pub use self::scan::list;
+pub use self::scan::{holders, list};
 pub use self::selector::{Selector, UsbSelector};
 pub use self::watch::{Change, Watcher};
 pub use crate::value::port_info::{PortInfo, UsbInfo};

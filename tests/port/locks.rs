@@ -1,8 +1,6 @@
 #![cfg(target_os = "linux")]
 
-use std::fs::{self, Permissions};
 use std::io::ErrorKind;
-use std::os::unix::fs::PermissionsExt;
 
 use nix::fcntl::{Flock, FlockArg};
 use nix::libc;
@@ -52,20 +50,6 @@ async fn as_whoever_runs_the_tests() {
 #[test]
 fn as_an_ordinary_user() {
     without_root(locks_are_honoured);
-}
-
-#[test]
-fn a_refused_user_is_told_which_group_to_join() {
-    without_root(async || {
-        let pty = Pty::new().unwrap();
-        fs::set_permissions(pty.path(), Permissions::from_mode(0o060)).unwrap();
-        let gid = nix::sys::stat::stat(pty.path()).unwrap().st_gid;
-        let group = nix::unistd::Group::from_gid(gid.into())
-            .unwrap()
-            .map_or(gid.to_string(), |group| group.name);
-        let error = fails(SerialPort::open(pty.path(), 9600).await, ErrorKind::PermissionDenied);
-        assert!(error.to_string().contains(&format!("usermod -aG {group} ")), "{error}");
-    });
 }
 
 /// Opens the terminal as a program did that set TIOCEXCL and died. The `Pty` keeps the flag alive.

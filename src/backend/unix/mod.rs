@@ -1,5 +1,6 @@
 //! Terminals on Linux, Android, macOS and FreeBSD.
 
+mod advice;
 mod device;
 mod driver;
 #[cfg(feature = "discovery")]

@@ -8,7 +8,7 @@ use std::thread;
 use std::time::Duration;
 
 use super::{Device, release};
-use crate::backend::unix::sys;
+use crate::backend::unix::{advice, sys};
 use crate::backend::{Backend, Opened, Options};
 use crate::rt::Worker;
 use crate::value::settings::refused_because;
@@ -28,7 +28,8 @@ impl Device {
         let caller = Arc::new(());
         let awaited = Arc::downgrade(&caller);
         let opening = Worker::for_path(path).call_afresh(move || {
-            let fd = sys::open(&owned, (!options.ignore_locks).then_some(options.exclusive))?;
+            let fd = sys::open(&owned, (!options.ignore_locks).then_some(options.exclusive))
+                .map_err(|error| advice::explain_failed_open(&owned, error))?;
             let device = Arc::new(Self::new(fd, &owned, &options)?);
             device.state().more().undo.opening = true;
             let opened = Opened::new(device.clone());
@@ -58,7 +59,9 @@ impl Device {
 
     /// Locks and sets up the port. May block.
     fn set_up(self: &Arc<Self>, options: &Options, awaited: &Weak<()>) -> io::Result<()> {
-        let lock = self.take_locks(options.exclusive, options.ignore_locks)?;
+        let lock = self
+            .take_locks(options.exclusive, options.ignore_locks)
+            .map_err(|error| advice::name_holder(self.common.path(), error))?;
         self.state().lock = lock;
         if lock.is_some_and(sys::Lock::is_exclusive) {
             // A suspension outlives a process that was killed, if someone else holds the device.

@@ -10,4 +10,5 @@ mod sysfs;
 pub(crate) mod tests;
 
 pub(crate) use self::scan::{Instance, KNOWS_USB, Source, same_path, same_serial_number};
+pub(crate) use super::advice::holders;
 pub(crate) use super::sys::FolderWatch as Watch;

@@ -1,9 +1,53 @@
 //! Device nodes, and who may open them.
 
+use std::path::Path;
+
+pub(crate) use nix::libc::EPERM;
+use nix::libc::{self, gid_t};
+use nix::unistd::{Group, User, getegid, geteuid};
+
 /// Joins a major and a minor number as `st_rdev` does.
 // The types of all three differ between platforms.
 #[allow(clippy::unnecessary_cast)]
 #[cfg(feature = "discovery")]
 pub(crate) fn make_device_number(major: u32, minor: u32) -> u64 {
-    nix::libc::makedev(major as _, minor as _) as u64
+    libc::makedev(major as _, minor as _) as u64
+}
+
+/// Returns the major and the minor number.
+#[allow(clippy::unnecessary_cast)]
+pub(crate) fn split_device_number(number: u64) -> (u32, u32) {
+    (libc::major(number as _) as u32, libc::minor(number as _) as u32)
+}
+
+/// The user whose permissions count.
+pub(crate) fn user_id() -> u32 {
+    geteuid().as_raw()
+}
+
+/// Whether this process has the group `gid`.
+pub(crate) fn has_group(gid: gid_t) -> bool {
+    // SAFETY: With a size of 0 the call only counts. nix has no `getgroups` on macOS.
+    let count = unsafe { libc::getgroups(0, std::ptr::null_mut()) }.max(0);
+    let mut groups = vec![0; count as usize];
+    // SAFETY: `groups` has room for `count` ids.
+    let count = unsafe { libc::getgroups(count, groups.as_mut_ptr()) }.max(0);
+    getegid().as_raw() == gid || groups.iter().take(count as usize).any(|&group| group == gid)
+}
+
+/// Returns the group's name, and whether it lists this process's user as a member. May block.
+pub(crate) fn group(gid: gid_t) -> Option<(String, bool)> {
+    let group = Group::from_gid(gid.into()).ok()??;
+    let user = User::from_uid(geteuid()).ok().flatten();
+    Some((group.name, user.is_some_and(|user| group.mem.contains(&user.name))))
+}
+
+/// Whether `path` is on a file system whose device nodes cannot be opened. Only Linux is asked.
+#[allow(unused_variables)]
+pub(crate) fn is_on_nodev_mount(path: &Path) -> bool {
+    #[cfg(target_os = "linux")]
+    return nix::sys::statvfs::statvfs(path)
+        .is_ok_and(|mount| mount.flags().contains(nix::sys::statvfs::FsFlags::ST_NODEV));
+    #[cfg(not(target_os = "linux"))]
+    false
 }

@@ -1,27 +1,27 @@
 //! Opening and adopting a terminal.
 
-use std::fs::{self, Metadata, OpenOptions};
+use std::fs::{self, OpenOptions};
 use std::io::{self, ErrorKind};
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
-use std::os::unix::fs::{FileTypeExt, MetadataExt, OpenOptionsExt};
+use std::os::unix::fs::{FileTypeExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
 use nix::errno::Errno;
 use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use nix::libc;
-use nix::unistd::{self, Gid, Group};
+use nix::unistd;
 
 use super::errno::{self, Fault, retry};
 use super::lock::{FLAGGED, IN_USE, busy};
 use super::{platform, rules};
-use crate::Error;
+use crate::{Error, Reason};
 
 /// With `lock`, a port on which such a lock would be refused is not opened, where that can be seen.
 pub(crate) fn open(path: &Path, lock: Option<bool>) -> io::Result<OwnedFd> {
     // Looking first spares a FIFO's reader the sight of a writer that comes and goes.
     let node = fs::metadata(path)?;
     if !node.file_type().is_char_device() {
-        return Err(Error::invalid("it is not a terminal").into());
+        return Err(Error::invalid("it is not a terminal").because(Reason::NotASerialPort).into());
     }
     // Every open raises DTR and RTS, which can reset the board that the port's owner is talking to.
     if lock.is_some_and(|exclusive| platform::is_locked(&node, exclusive)) {
@@ -32,7 +32,7 @@ pub(crate) fn open(path: &Path, lock: Option<bool>) -> io::Result<OwnedFd> {
         .write(true)
         .custom_flags(libc::O_NOCTTY | libc::O_NONBLOCK)
         .open(path);
-    let fd = OwnedFd::from(file.map_err(|error| explain(error, Some(&node)))?);
+    let fd = OwnedFd::from(file.map_err(explain)?);
     check_line_discipline(fd.as_fd())?;
     check_terminal(fd.as_fd())?;
     Ok(fd)
@@ -71,30 +71,26 @@ fn check_terminal(fd: BorrowedFd<'_>) -> io::Result<()> {
     match platform::termios(fd) {
         Ok(_) => Ok(()),
         Err(error) if matches!(errno::number(&error), Some(libc::EIO | libc::ENXIO)) => {
-            Err(explain(error, None))
+            Err(explain(error))
         }
         Err(error) => Err(Error::from_io(error)
             .meaning(ErrorKind::InvalidInput, "it is not a terminal")
+            .because(Reason::NotASerialPort)
             .into()),
     }
 }
 
-fn explain(error: io::Error, node: Option<&Metadata>) -> io::Error {
+fn explain(error: io::Error) -> io::Error {
     let (kind, fault) = (error.kind(), Fault::behind(&error));
     let error = Error::from_io(error);
-    match (kind, fault, node) {
-        (_, Some(Fault::Gone | Fault::Io), _) => {
+    match (kind, fault) {
+        (_, Some(Fault::Gone | Fault::Io)) => {
             error.meaning(ErrorKind::NotFound, "no device answers there")
         }
-        (ErrorKind::HostUnreachable, ..) => {
+        (ErrorKind::HostUnreachable, _) => {
             error.meaning(ErrorKind::NotFound, "no Bluetooth controller is up to reach the device")
         }
-        (ErrorKind::PermissionDenied, _, Some(node)) => {
-            let group = Group::from_gid(Gid::from_raw(node.gid())).ok().flatten();
-            let group = group.map_or_else(|| node.gid().to_string(), |group| group.name);
-            error.meaning(kind, rules::access_hint(platform::OS, &group, node.mode()))
-        }
-        (ErrorKind::ResourceBusy, ..) => error.meaning(kind, FLAGGED),
+        (ErrorKind::ResourceBusy, _) => error.meaning(kind, FLAGGED),
         _ => error,
     }
     .into()

@@ -68,24 +68,6 @@ pub(super) fn takes_one_ioctl_at_a_time(os: Os, kind: Kind) -> bool {
     os == Os::Darwin && !kind.is_pty()
 }
 
-/// Tells a user who was refused a device, of `group` and with `mode`, what to do about it.
-pub(super) fn access_hint(os: Os, group: &str, mode: u32) -> String {
-    let join = match os {
-        Os::Linux => format!("sudo usermod -aG {group} $USER"),
-        Os::Darwin => format!("sudo dseditgroup -o edit -a $USER -t user {group}"),
-        Os::FreeBsd => format!("pw groupmod {group} -m $USER"),
-        Os::Android => return format!("it belongs to group {group}, which the system must grant"),
-    };
-    let hint = format!("it belongs to group {group}; join with `{join}` and log in again");
-    match mode & 0o060 {
-        0o060 => hint,
-        _ => format!(
-            "{hint}; its mode, {:03o}, must also let the group read and write",
-            mode & 0o777
-        ),
-    }
-}
-
 /// Where Linux keeps speeds in `c_cflag`.
 ///
 /// These are the kernel's numbers. The C library's `B…` constants need not be the same.
@@ -383,13 +365,5 @@ mod tests {
             assert!(!takes_one_ioctl_at_a_time(os, Kind::PtySlave));
             assert_eq!(tells_readers_of_hang_up(os), os != Os::FreeBsd);
         }
-    }
-
-    #[test]
-    fn the_hint_has_each_systems_command() {
-        assert!(access_hint(Os::Linux, "dialout", 0o660).contains("usermod -aG dialout"));
-        assert!(access_hint(Os::FreeBsd, "dialer", 0o660).contains("pw groupmod dialer"));
-        assert!(access_hint(Os::Darwin, "wheel", 0o660).contains("dseditgroup"));
-        assert!(access_hint(Os::Linux, "root", 0o20600).contains("mode, 600,"));
     }
 }

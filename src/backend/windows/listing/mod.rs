@@ -10,4 +10,4 @@ mod usb;
 #[cfg(windows)]
 pub(crate) use self::merge::{Instance, same_path, same_serial_number};
 #[cfg(windows)]
-pub(crate) use self::system::{KNOWS_USB, Source, Watch};
+pub(crate) use self::system::{KNOWS_USB, Source, Watch, holders};

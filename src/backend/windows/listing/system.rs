@@ -1,6 +1,7 @@
 //! Asking Windows for its ports, and learning that they have changed.
 
 use std::io::{self, ErrorKind};
+use std::path::Path;
 use std::sync::Arc;
 use std::task::{Context, Poll};
 use std::time::Duration;
@@ -11,8 +12,8 @@ use super::super::sys::devices::{installed_port_names, port_devices};
 use super::super::sys::notifications::Notifications;
 use super::super::sys::registry::{Key, KeyWatch, Woken};
 use super::merge::{Instance, merge};
-use crate::rt;
 use crate::value::port_info::PortInfo;
+use crate::{Error, Holder, rt};
 
 pub(crate) const KNOWS_USB: bool = true;
 
@@ -23,6 +24,10 @@ const SERIAL_MAP: &str = r"HARDWARE\DEVICEMAP\SERIALCOMM";
 /// A driver edits `SERIALCOMM` while its device is still coming or going, so each change is
 /// followed by a second look, this much later.
 const SETTLING: Duration = Duration::from_secs(1);
+
+pub(crate) fn holders(_: &Path) -> io::Result<Vec<Holder>> {
+    Err(Error::unsupported("Windows does not show who has a port open").into())
+}
 
 #[derive(Clone, Debug)]
 pub(crate) struct Source;
