@@ -22,7 +22,8 @@ type Init = Arc<dyn Fn(SerialPort) -> Attempt + Send + Sync>;
 ///
 /// It gives up only if the port has never opened, and the same `Unsupported` or `InvalidInput`
 /// error has lasted 5 seconds: settings that the driver refuses, say, or a selector that matches
-/// several ports. All else is retried for ever, `PermissionDenied` too, since a new node gets its
+/// several ports. So it does for a [name that no device can have](crate::Reason::ImpossibleName).
+/// All else is retried for ever, `PermissionDenied` too, since a new node gets its
 /// permissions late. [`last_error`](Self::last_error) says why it waits, and so does a tracing
 /// event at the warn level whenever the reason changes.
 #[must_use = "nothing is opened until `connect` or `start` is called"]

@@ -6,6 +6,8 @@ use std::time::Duration;
 
 use tokio::time::{Instant, sleep};
 
+use crate::{Error, Reason};
+
 /// A port that has never opened is given up once it has been refused in the same way for this long.
 const GIVE_UP_AFTER: Duration = Duration::from_secs(5);
 
@@ -67,9 +69,7 @@ impl History {
 
     /// Returns whether `error` differs from the last.
     pub(super) fn failed(&mut self, error: Arc<io::Error>) -> bool {
-        let same = self.failure.take().filter(|(last, _)| {
-            last.kind() == error.kind() && last.to_string() == error.to_string()
-        });
+        let same = self.failure.take().filter(|(last, _)| is_like(last, &error));
         self.failure = Some((error, same.as_ref().map_or_else(Instant::now, |&(_, since)| since)));
         same.is_none()
     }
@@ -84,9 +84,20 @@ impl History {
 
     pub(super) fn should_give_up(&self) -> bool {
         let lasting_refusal = self.failure.as_ref().is_some_and(|(error, since)| {
-            matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::InvalidInput)
+            (matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::InvalidInput)
+                || Error::of(error).is_some_and(|error| *error.reason() == Reason::ImpossibleName))
                 && since.elapsed() >= GIVE_UP_AFTER
         });
         lasting_refusal && self.opens == 0
+    }
+}
+
+/// Whether two attempts failed in the same way.
+fn is_like(one: &io::Error, other: &io::Error) -> bool {
+    match (Error::of(one), Error::of(other)) {
+        (Some(one), Some(other)) => one.is_like(other),
+        // An error that the caller's `on_open` made has nothing but its message to go by.
+        (None, None) => one.kind() == other.kind() && one.to_string() == other.to_string(),
+        _ => false,
     }
 }
