@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::time::Duration;
 
+use crate::value::settings::mode_speed;
 use crate::{Error, Settings};
 
 #[derive(Clone, Debug)]
@@ -70,6 +71,10 @@ impl Options {
         tracing::debug!(path = %path.display(), "opening");
         let Some(settings) = self.wanted() else { return Ok(()) };
         tracing::debug!(path = %path.display(), %settings, "configure");
+        if let Some(full) = mode_speed(settings.baud_rate) {
+            let (path, short) = (path.display(), settings.baud_rate);
+            tracing::warn!(%path, "opening at {short} baud; Windows' mode means {full} by {short}");
+        }
         settings.check_possible()
     }
 }

@@ -11,3 +11,4 @@ pub(super) mod text;
 pub(crate) use self::check::{check_speed, refused, refused_because};
 pub use self::choices::{DataBits, OnBreak, OnError, Parity, StopBits, XonXoff};
 pub use self::fields::Settings;
+pub(crate) use self::text::mode_speed;

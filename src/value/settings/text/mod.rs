@@ -14,6 +14,7 @@ use self::cursor::Cursor;
 pub(in crate::value) use self::cursor::clean;
 use self::framing::Framing;
 use self::options::Options;
+pub(crate) use self::speed::mode_speed;
 #[cfg(feature = "serde")]
 pub(in crate::value) use self::{options::truth, speed::parse_speed};
 use super::{Settings, XonXoff};

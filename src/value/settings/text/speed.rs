@@ -6,8 +6,13 @@ use super::framing::Framing;
 const NAMES: &str = "baud|baud rate|speed|ospeed|rate|bit rate|data rate|bits per second|bps|b";
 const UNITS: &str = "baud|bauds|baud rate|bd|bps|b/s|bit/s|bits/s|bit/sec|bits/sec|bits per second";
 const THOUSANDS: [char; 8] = [',', '.', '\'', '_', ' ', '\u{a0}', '\u{2009}', '\u{202f}'];
-/// What Windows' `mode` takes as short for 110 to 19200.
-const ABBREVIATIONS: [u32; 9] = [11, 15, 30, 60, 12, 24, 48, 96, 19];
+/// Windows' `mode` takes the first two digits of each of these as short for it.
+const ABBREVIATED: [u32; 9] = [110, 150, 300, 600, 1200, 2400, 4800, 9600, 19_200];
+
+/// Returns the speed that Windows' `mode` understands by `rate`, if that is not `rate` itself.
+pub(crate) fn mode_speed(rate: u32) -> Option<u32> {
+    ABBREVIATED.into_iter().find(|full| full / 10_u32.pow(full.ilog10() - 1) == rate)
+}
 
 pub(super) fn not_a_speed(part: &str) -> String {
     format!("{part:?} is not a baud rate; expected a whole number such as 115200, or 115.2k")
@@ -47,7 +52,7 @@ pub(super) fn read(cursor: &mut Cursor) -> Result<u32, String> {
     let named = cursor.phrase(NAMES);
     cursor.assignment();
     let rate = number(cursor)?;
-    if named && ABBREVIATIONS.contains(&rate) {
+    if named && mode_speed(rate).is_some() {
         return Err(format!(
             "{:?} may be short for a higher speed, as in Windows' mode; write it in full, \
              or as \"{rate} baud\" if it is that low",
