@@ -17,4 +17,6 @@ mod modbus;
 mod modem;
 mod simple;
 #[cfg(target_os = "linux")]
+mod stty;
+#[cfg(target_os = "linux")]
 mod term;

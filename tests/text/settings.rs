@@ -158,6 +158,38 @@ fn flow_control() {
 }
 
 #[test]
+fn sttys_words() {
+    check("9600 7E1", &["9600 evenp", "evenp 9600 -cstopb", "9600 cs7 evenp", "9600 oddp -parodd"]);
+    check("9600 7O1", &["9600 oddp", "9600 evenp parodd", "9600 evenp oddp"]);
+    check("9600 8E1", &["9600 evenp cs8"]);
+    check("9600 8M1", &["9600 parenb cmspar parodd"]);
+    check("9600 8S1", &["9600 parenb -parodd cmspar"]);
+    check("9600 7E1 istrip", &["9600 -pass8", "9600 -litout"]);
+    check(
+        "9600 8N1",
+        &[
+            "9600 -evenp",
+            "9600 -parity pass8",
+            "stty 9600 raw -echo -echoe -echok -echoctl -echoke",
+            "9600 litout cbreak nl -cooked",
+            "9600 min 1 time 0",
+            "min 0 time 0 9600 intr undef quit ^- rows 24 cols 80",
+            "9600 ignpar -inpck -parmrk",
+            "9600 -opost onlcr",
+            "9600 iexten echoctl noflsh",
+        ],
+    );
+    check("9600 8N1 ixoff nohupcl", &["9600 tandem -hup"]);
+    check("9600 8N1 icanon icrnl onlcr", &["9600 -cbreak -nl opost"]);
+    check("9600 8N1 errors=drop breaks=ignore", &["9600 inpck ignpar ignbrk errors=drop"]);
+    check("9600 8N1 errors=report breaks=report", &["9600 inpck parmrk -ignpar"]);
+    check("9600 8N1 stop=0x1b eof=off erase=0x08", &["9600 stop ^[ eof ^- erase '^h' kill = ^U"]);
+    let from_a_forum = "cs8 9600 ignbrk -brkint -icrnl -imaxbel -opost -onlcr -isig -icanon -iexten \
+                        -echo -echoe -echok -echoctl -echoke noflsh -ixon -crtscts";
+    check("9600 8N1 breaks=ignore", &[from_a_forum]);
+}
+
+#[test]
 fn a_minus_never_turns_an_option_on() {
     for word in ["echo", "rtscts", "xonxoff", "icanon", "ixany", "onlcr", "cstopb", "parenb"] {
         for before in [" ", ",", ", ", "/", ":", ";", "\n", " (", " 8N1 ", " baud ", "-"] {
@@ -219,6 +251,19 @@ fn what_is_wrong_or_could_mean_two_things_is_named() {
         ("9600 odsr=on", "can only be off"),
         ("9600 dtr=off", "the builder sets the level"),
         ("9600 parodd", "needs parenb"),
+        ("9600 cmspar", "needs parenb"),
+        ("9600 cs8 evenp", "\"evenp\" sets again"),
+        ("9600 -parenb oddp", "\"oddp\" sets again"),
+        ("9600 inpck errors=drop", "sets again"),
+        ("9600 sane", "login terminal"),
+        ("9600 isig", "can only be off"),
+        ("9600 echo echoctl", "with echo can only be off"),
+        ("9600 iexten icanon", "with icanon can only be off"),
+        ("9600 min 0 time 10", "\"time 10\" gives a read a time limit"),
+        ("9600 nl1", "\"nl1\""),
+        ("stty -F /dev/ttyS0 9600", "names a port"),
+        ("500:5:cbd:8a3b:3:1c:7f:15:4:0:1:0:11:13:1a:0:12:f:17:16:0:0:0:0", "stty -g"),
+        ("gfmt1:cflag=4b00:iflag=6b02:lflag=200005cb:oflag=3:ispeed=9600", "stty -g"),
         ("9600,n,8,1,p", "\"p\""),
     ] {
         let error = text.parse::<Settings>().expect_err(text).to_string();

@@ -65,6 +65,8 @@ pub(super) struct Framing<'a> {
     unnamed: bool,
     /// The data bits came after the parity, as in the kernel's `115200n8`, which has no stop bits.
     parity_first: bool,
+    /// The data bits of a word such as stty's `evenp`, which a later piece may override.
+    implied_data_bits: Option<DataBits>,
 }
 
 impl<'a> Framing<'a> {
@@ -142,12 +144,19 @@ impl<'a> Framing<'a> {
         }
     }
 
+    pub(super) fn imply_data_bits(&mut self, bits: DataBits, text: &'a str) -> Result<(), String> {
+        self.implied_data_bits = Some(bits);
+        // This fails if the word contradicts an earlier piece.
+        if self.has(DATA) { self.set(Piece::Data(bits), text) } else { Ok(()) }
+    }
+
     pub(super) fn finish(self, settings: &mut Settings) -> Result<(), String> {
         let whole = self.span.map_or("", |(_, whole)| whole);
         let missing = (DATA..=STOP).find(|&kind| !self.has(kind));
         if let Some(kind) = missing.filter(|_| self.unnamed && !self.is_complete()) {
             return Err(format!("the framing {whole:?} lacks {}", KINDS[kind].1));
         }
+        settings.data_bits = self.implied_data_bits.unwrap_or(settings.data_bits);
         for (piece, _) in self.pieces.into_iter().flatten() {
             match piece {
                 Piece::Data(bits) => settings.data_bits = bits,

@@ -6,6 +6,7 @@ mod cursor;
 mod framing;
 mod options;
 mod speed;
+mod stty;
 
 use std::fmt;
 use std::str::FromStr;
@@ -102,12 +103,17 @@ fn parse(start: &mut Cursor, mut digit_is_speed: bool) -> Result<Settings, Strin
     if cursor.rest().is_empty() {
         return Err("the text is empty; expected something like \"115200 8N1\"".into());
     }
+    if stty::is_saved_state(text) {
+        return Err(
+            "this is the output of `stty -g`, whose numbers differ from system to system; \
+                    give the words that `stty -a` prints, or settings such as \"115200 8N1\""
+                .into(),
+        );
+    }
     while !cursor.rest().is_empty() {
         if rate.is_none() && speed::is_next(cursor, &framing, digit_is_speed)? {
             rate = Some(speed::read(&mut cursor)?);
-        } else if !options.read(&mut cursor, framing.is_complete())?
-            && !framing.read(&mut cursor)?
-        {
+        } else if !options.read(&mut cursor, &mut framing)? && !framing.read(&mut cursor)? {
             return Err(not_understood(*start, rate.is_some()));
         }
         digit_is_speed = false;
@@ -124,6 +130,10 @@ fn parse(start: &mut Cursor, mut digit_is_speed: bool) -> Result<Settings, Strin
 /// Says why no item starts at `cursor`.
 fn not_understood(mut cursor: Cursor, has_speed: bool) -> String {
     let (part, start) = (cursor.part(), cursor);
+    if cursor.rest().starts_with("/dev/") || { cursor }.phrase("-f|--file") {
+        let words = cursor.rest().split_whitespace().next().unwrap_or(part);
+        return format!("{words:?} names a port, which is given apart from its settings");
+    }
     if cursor.at_separator() {
         return format!("there is a separator with nothing before it at {:?}", cursor.rest());
     }

@@ -3,18 +3,19 @@
 use super::cursor::Cursor;
 use super::framing::{Framing, Piece};
 use super::speed;
+use super::stty::{self, Combination};
 use crate::{Parity, Settings, StopBits, XonXoff};
 
 const HARDWARE: &str = "rts cts|cts rts|crtscts|hardware|hw|octs|rts = hs";
 const SOFTWARE: &str = "xon xoff|software|sw|xon";
 const FLOW: &str = "flow|flow control|flow ctrl|handshake|handshaking";
 const IXON: &str = "ixon";
-const IXOFF: &str = "ixoff";
+const IXOFF: &str = "ixoff|tandem";
 const PARENB: &str = "parenb";
 const PARODD: &str = "parodd";
 const CSTOPB: &str = "cstopb";
 /// What can only be off.
-const ABSENT: &str = "dsr dtr|dtr dsr|odsr|idsr|cmspar|opost|isig|iexten|echoe|echok";
+const ABSENT: &str = "dsr dtr|dtr dsr|odsr|idsr";
 /// What changes nothing, because an open port is like that anyway or because it is only grammar.
 const IDLE: &str = "raw|nobreak|dtr = on|rts = on|to = on|to = off|1 start bit|one start bit|\
     start bit 1|start bits 1|start bit = 1|start bits = 1|and|at|with";
@@ -27,7 +28,7 @@ const SWITCHES: &[Switch] = &[
     ("ixany|xon any", |s, on| s.xon_any = on),
     ("clocal|local", |s, on| s.local = on),
     ("cread", |s, on| s.receiver = on),
-    ("hupcl|hangup when done", |s, on| s.hang_up_on_close = Some(on)),
+    ("hupcl|hup|hangup when done", |s, on| s.hang_up_on_close = Some(on)),
     ("istrip", |s, on| s.strip_high_bit = on),
     ("icanon", |s, on| s.canonical = on),
     ("icrnl", |s, on| s.input_cr_to_nl = on),
@@ -43,7 +44,7 @@ const COMBINED: [&str; 7] = [SOFTWARE, IXON, IXOFF, PARENB, PARODD, CSTOPB, ABSE
 /// An option with a value: its name, what sets it from the value in lower case, and what it needs.
 type Valued = (&'static str, fn(&mut Settings, &str) -> Option<()>, &'static str);
 
-const BYTE: &str = "a byte such as 0x11";
+const BYTE: &str = "a byte such as 0x11 or ^Q";
 const BYTE_OR_OFF: &str = "a byte such as 0x04, or off";
 const VALUED: &[Valued] = &[
     ("start", |s, v| byte(v).map(|byte| s.start_char = byte), BYTE),
@@ -69,37 +70,66 @@ pub(super) struct Options<'a> {
     settings: Settings,
     /// What has been decided: its name, its value, and the text that did it.
     decided: Vec<(&'static str, String, &'a str)>,
+    /// The switches that words such as `evenp` set, unless a later word does.
+    implied: Vec<(&'static str, bool, &'a str)>,
 }
 
 impl<'a> Options<'a> {
     /// Takes an option, if one is next.
-    pub(super) fn read(&mut self, cursor: &mut Cursor<'a>, framed: bool) -> Result<bool, String> {
-        let start = *cursor;
+    pub(super) fn read(
+        &mut self,
+        cursor: &mut Cursor<'a>,
+        framing: &mut Framing<'a>,
+    ) -> Result<bool, String> {
+        let (start, framed) = (*cursor, framing.is_complete());
+        if let Some(combination) = Combination::read(cursor) {
+            return self.imply(combination, cursor.since(start), framing).map(|()| true);
+        }
         let switches = match cursor.attempt(flow).or_else(|| cursor.attempt(switch)) {
             Some(switches) => switches,
-            None if cursor.phrase(IDLE) => Vec::new(),
+            None if cursor.phrase(IDLE) || stty::skip_unused(cursor)? => Vec::new(),
             None => match cursor.attempt(|ahead| flow_letter(ahead).filter(|_| framed)) {
                 Some(switches) => switches,
                 None => return self.read_valued(cursor),
             },
         };
         let text = cursor.since(start);
-        for (name, on) in switches {
-            if name == ABSENT && on {
-                return Err(format!("{text:?} is not among the settings, and can only be off"));
-            }
-            if let Some((_, set)) = SWITCHES.iter().find(|(known, _)| *known == name) {
-                set(&mut self.settings, on);
-            }
-            if name == SOFTWARE {
-                let value = if on { "both" } else { "false" };
-                self.decide(IXON, value, text)?;
-                self.decide(IXOFF, value, text)?;
-            } else {
-                self.decide(name, on, text)?;
+        switches
+            .into_iter()
+            .try_for_each(|(name, on)| self.set_switch(name, on, text))
+            .map(|()| true)
+    }
+
+    /// Turns the switch `name` on or off, as `text` has asked.
+    fn set_switch(&mut self, name: &'static str, on: bool, text: &'a str) -> Result<(), String> {
+        if [ABSENT, stty::ONLY_OFF].contains(&name) && on {
+            return Err(format!("{text:?} is not among the settings, and can only be off"));
+        }
+        if let Some((_, set)) = SWITCHES.iter().find(|(known, _)| *known == name) {
+            set(&mut self.settings, on);
+        }
+        if name == SOFTWARE {
+            let value = if on { "both" } else { "false" };
+            self.decide(IXON, value, text)?;
+            return self.decide(IXOFF, value, text);
+        }
+        self.decide(name, on, text)
+    }
+
+    fn imply(
+        &mut self,
+        combination: &Combination,
+        text: &'a str,
+        framing: &mut Framing<'a>,
+    ) -> Result<(), String> {
+        for (name, on) in combination.flags() {
+            match self.find(name) {
+                // This fails if the word contradicts an earlier one.
+                Some(_) => self.decide(name, on, text)?,
+                None => self.implied.push((name, on, text)),
             }
         }
-        Ok(true)
+        combination.data_bits.map_or(Ok(()), |bits| framing.imply_data_bits(bits, text))
     }
 
     fn read_valued(&mut self, cursor: &mut Cursor<'a>) -> Result<bool, String> {
@@ -120,7 +150,7 @@ impl<'a> Options<'a> {
             return Ok(false);
         };
         ahead.assignment();
-        let value = ahead.run(char::is_alphanumeric).to_ascii_lowercase();
+        let value = stty::character(&mut ahead);
         // `stop=1` is framing.
         if name == "stop" && !value.starts_with("0x") {
             return Ok(false);
@@ -153,27 +183,83 @@ impl<'a> Options<'a> {
         Some((value, text))
     }
 
+    /// Whether the switch `name` is on, and the text that set it, if any did.
+    fn switch(&self, name: &str) -> Option<(bool, &'a str)> {
+        self.find(name).map(|(value, text)| (value != "false", text))
+    }
+
+    fn is_on(&self, name: &str) -> bool {
+        self.switch(name).is_some_and(|(on, _)| on)
+    }
+
     /// Returns the settings, and hands stty's flags for framing to `framing`.
-    pub(super) fn finish(self, framing: &mut Framing<'a>) -> Result<Settings, String> {
-        let switch = |name| self.find(name).map(|(value, text)| (value != "false", text));
-        let on = |name| switch(name).is_some_and(|(on, _)| on);
-        match (switch(PARENB), switch(PARODD)) {
-            (Some((false, text)), _) => framing.set(Piece::Parity(Parity::None), text)?,
-            (Some(_), Some((true, text))) => framing.set(Piece::Parity(Parity::Odd), text)?,
-            (Some((_, text)), _) => framing.set(Piece::Parity(Parity::Even), text)?,
-            (None, Some((true, text))) => return Err(format!("{text:?} needs parenb")),
-            (None, _) => {}
+    pub(super) fn finish(mut self, framing: &mut Framing<'a>) -> Result<Settings, String> {
+        while let Some((name, on, text)) = self.implied.pop() {
+            if self.find(name).is_none() {
+                self.set_switch(name, on, text)?;
+            }
         }
-        if let Some((two, text)) = switch(CSTOPB) {
-            framing.set(Piece::Stop(if two { StopBits::Two } else { StopBits::One }), text)?;
+        self.finish_framing(framing)?;
+        self.finish_policies()?;
+        for (flags, needed, is_on) in [
+            (&stty::WITH_ECHO[..], "echo", self.settings.echo),
+            (&stty::WITH_ICANON, "icanon", self.settings.canonical),
+        ] {
+            let asked = flags.iter().find_map(|flag| self.switch(flag).filter(|&(on, _)| on));
+            if let Some((_, text)) = asked.filter(|_| is_on) {
+                return Err(format!(
+                    "{text:?} is not among the settings, and with {needed} can only be off"
+                ));
+            }
         }
-        let xon_xoff = match (on(IXON), on(IXOFF)) {
+        // Without OPOST the kernel translates no output. `stty raw` leaves ONLCR set all the same.
+        if self.switch("opost").is_some_and(|(on, _)| !on) {
+            (self.settings.output_nl_to_crnl, self.settings.output_cr_to_nl) = (false, false);
+        }
+        let xon_xoff = match (self.is_on(IXON), self.is_on(IXOFF)) {
             (false, false) => XonXoff::Off,
             (true, false) => XonXoff::Output,
             (false, true) => XonXoff::Input,
             (true, true) => XonXoff::Both,
         };
         Ok(Settings { xon_xoff, ..self.settings })
+    }
+
+    fn finish_framing(&self, framing: &mut Framing<'a>) -> Result<(), String> {
+        if let Some((enabled, text)) = self.switch(PARENB) {
+            let parity = match (enabled, self.is_on("cmspar"), self.is_on(PARODD)) {
+                (false, ..) => Parity::None,
+                (true, false, false) => Parity::Even,
+                (true, false, true) => Parity::Odd,
+                (true, true, false) => Parity::Space,
+                (true, true, true) => Parity::Mark,
+            };
+            framing.set(Piece::Parity(parity), text)?;
+        } else if let Some((_, text)) =
+            [PARODD, "cmspar"].iter().find_map(|flag| self.switch(flag).filter(|&(on, _)| on))
+        {
+            return Err(format!("{text:?} needs parenb"));
+        }
+        let Some((two, text)) = self.switch(CSTOPB) else { return Ok(()) };
+        framing.set(Piece::Stop(if two { StopBits::Two } else { StopBits::One }), text)
+    }
+
+    /// Sets the policies for errors and breaks from stty's flags, which `errors=` and `breaks=`
+    /// must not contradict.
+    fn finish_policies(&mut self) -> Result<(), String> {
+        let (errors, breaks) = stty::policies(|flag| self.is_on(flag));
+        let given = |flags: [&str; 3]| flags.iter().find_map(|flag| Some(self.switch(flag)?.1));
+        let (for_errors, for_breaks) =
+            (given(["inpck", "ignpar", "parmrk"]), given(["ignbrk", "brkint", "parmrk"]));
+        if let Some(text) = for_errors {
+            self.decide("errors", errors, text)?;
+            self.settings.on_error = errors;
+        }
+        if let Some(text) = for_breaks {
+            self.decide("breaks", breaks, text)?;
+            self.settings.on_break = breaks;
+        }
+        Ok(())
     }
 }
 
@@ -183,8 +269,17 @@ const NO_FLOW: [(&str, bool); 2] = [(HARDWARE, false), (SOFTWARE, false)];
 
 /// Takes `echo`, `-echo`, `no echo`, `echo=0` or `hardware flow control: yes`.
 fn switch(cursor: &mut Cursor) -> Option<Switched> {
-    let negated = cursor.eat("-") || negation(cursor);
-    let names = SWITCHES.iter().map(|(names, _)| *names).chain(COMBINED);
+    // The "no" of `noflsh` is part of its name.
+    let negated = cursor.eat("-") || (!{ *cursor }.phrase("noflsh") && negation(cursor));
+    let names = SWITCHES
+        .iter()
+        .map(|(names, _)| *names)
+        .chain(COMBINED)
+        .chain([stty::ONLY_OFF])
+        .chain(stty::WITH_ECHO)
+        .chain(stty::WITH_ICANON)
+        .chain(stty::EITHER_WAY)
+        .chain(stty::PARTS);
     let found = names.filter_map(|names| {
         let mut end = *cursor;
         end.phrase(names).then_some((names, end))
