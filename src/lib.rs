@@ -92,7 +92,7 @@ pub use self::backend::unix::{Pty, PtyChange, Termios, Tty, WatchedPty};
 pub use self::builder::Builder;
 pub use self::error::Error;
 pub use self::port::{
-    OwnedReadHalf, OwnedWriteHalf, ReadHalf, ReuniteError, SerialPort, WriteHalf,
+    OwnedReadHalf, OwnedWriteHalf, ReadHalf, ReuniteError, SerialPort, SharedPort, WriteHalf,
 };
 pub use self::value::*;
 

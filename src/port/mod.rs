@@ -19,6 +19,7 @@ mod read;
 mod ready;
 mod sequence;
 mod serial_port;
+mod shared;
 mod split;
 mod timed;
 mod write;
@@ -26,4 +27,5 @@ mod write;
 #[cfg(feature = "blocking")]
 pub(crate) use self::line::STANDARD_BREAK;
 pub use self::serial_port::SerialPort;
+pub use self::shared::SharedPort;
 pub use self::split::{OwnedReadHalf, OwnedWriteHalf, ReadHalf, ReuniteError, WriteHalf};

@@ -15,6 +15,7 @@ use crate::{Event, Stats};
 ///
 /// It implements [`AsyncRead`](tokio::io::AsyncRead) and [`AsyncWrite`](tokio::io::AsyncWrite).
 /// It also reads and writes through `&self`, so an `Arc<SerialPort>` serves several tasks.
+/// [`into_shared`](Self::into_shared) gives a handle that can be cloned and is a stream too.
 ///
 /// # Waiting for output
 ///

@@ -12,7 +12,7 @@ fn shareable<T: Debug + Send + Sync + Unpin>() {}
 
 const _: &[fn()] = &[
     shareable::<(SerialPort, Builder, Error, ReuniteError)>,
-    shareable::<(ReadHalf, WriteHalf, OwnedReadHalf, OwnedWriteHalf)>,
+    shareable::<(ReadHalf, WriteHalf, OwnedReadHalf, OwnedWriteHalf, SharedPort)>,
     shareable::<(Settings, Rs485, ModemLines, Counters, Event, Line)>,
     shareable::<(When, Queue, Action)>,
     shareable::<(sim::Cable, sim::End, sim::Bus, sim::Tap, sim::Record, sim::Entry, sim::Signal)>,
