@@ -201,14 +201,45 @@ impl Builder {
     ///
     /// Each byte written must come back, in order, and is then dropped, as is the echo of a break.
     /// Anything else in its place is a collision: reads fail once with `InvalidData`, or give
-    /// [`Event::Collision`](crate::Event::Collision), and the rest of that echo is dropped. You can
+    /// [`Event::Collision`](crate::Event::Collision), and the rest of that echo is dropped. If the
+    /// collision lost bytes, as many of those that follow it may be dropped too. You can
     /// write again at once. On an adapter that does not echo, the start of a reply is a collision.
     ///
-    /// An echo that is half a second overdue at the next write is no longer expected. The port must
-    /// be raw, without XON/XOFF. A `Tty` does not filter.
+    /// An echo that is half a second overdue at the next write is no longer expected. The text modes
+    /// are allowed for, but [`Settings::echo`] is refused. A `Tty` does not filter.
     pub fn remove_echo(&mut self, on: bool) -> &mut Self {
         self.options.remove_echo = on;
         self
+    }
+
+    /// Keeps RTS at `level` while anything written is on the wire, and otherwise at the other level.
+    ///
+    /// This switches an RS-485 transceiver for code that only writes, where the driver has no
+    /// [mode](Self::rs485) for that. A timed break is switched too. RTS is switched back by a task
+    /// on the writer's runtime, and late, as [`SerialPort::write_with_rts`] describes. A
+    /// [drain](SerialPort::drain) waits for that, so drain or close before the runtime ends. A port
+    /// that is dropped stays open until its output has left.
+    ///
+    /// The open fails where there is no RTS. `rts_cts`, and calls that set RTS, are `InvalidInput`.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() -> std::io::Result<()> {
+    /// # let cable = stopbit::sim::Cable::new();
+    /// # let path = cable.a().path();
+    /// let port = stopbit::SerialPort::builder().rts_while_sending(true).open(path).await?;
+    /// port.write_all(b"request").await?;
+    /// assert!(port.modem_lines().await?.rts);
+    /// port.drain().await?;
+    /// assert!(!port.modem_lines().await?.rts);
+    /// # Ok(())
+    /// # }
+    /// ```
+    pub fn rts_while_sending(&mut self, level: bool) -> &mut Self {
+        self.options.rts_while_sending = Some(level);
+        self.rts(!level)
     }
 
     /// Whether to throw away input that is already waiting. By default it is kept, unless a
@@ -273,7 +304,7 @@ impl Builder {
     /// `rfc2217://HOST:PORT` carries settings, lines and breaks as well as bytes. `tcp://HOST:PORT`,
     /// or `socket://HOST:PORT`, carries only bytes. Neither has authentication or encryption. A
     /// [drain](SerialPort::drain) waits until the server has the bytes, and on RFC 2217 for their
-    /// time on the line. The runtime needs time.
+    /// time on the line. It requires a runtime built with `enable_time()`.
     #[cfg(feature = "net")]
     pub fn allow_network(&mut self, on: bool) -> &mut Self {
         self.options.allow_network = on;
@@ -312,7 +343,7 @@ impl Builder {
     ///
     /// # Panics
     ///
-    /// If the runtime was built without I/O. On macOS and FreeBSD it needs time as well.
+    /// If the runtime was built without `enable_io()`, or on macOS and FreeBSD without `enable_time()`.
     pub fn open<P: AsRef<Path>>(
         &self,
         path: P,
@@ -328,6 +359,11 @@ impl Builder {
     /// Those of [`open`](Self::open). A simulated cable's path or a URL is `Unsupported`.
     #[cfg(unix)]
     pub fn open_tty(&self, path: impl AsRef<Path>) -> io::Result<crate::Tty> {
+        if self.options.rts_while_sending.is_some() {
+            let error =
+                crate::Error::unsupported("rts_while_sending needs a SerialPort, not a Tty");
+            return Err(error.during("open").at(path.as_ref()).into());
+        }
         crate::Tty::open_with(path.as_ref(), self.options.clone())
     }
 }

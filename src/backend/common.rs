@@ -6,8 +6,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use super::monitor::{Activity, Monitor};
-use super::options::Options;
-use crate::Error;
+use super::options::{Options, check_settings};
+use crate::{Error, Settings};
 
 pub(super) const HUNG_UP: &str = "the device hung up";
 
@@ -23,6 +23,7 @@ pub(crate) struct Common {
     pub(crate) close_grace: Duration,
     pub(crate) verify: bool,
     pub(crate) remove_echo: bool,
+    pub(crate) rts_while_sending: Option<bool>,
     pub(crate) eof_on_hang_up: AtomicBool,
     trace_payloads: bool,
     gone: AtomicBool,
@@ -36,6 +37,7 @@ impl Common {
             close_grace: options.close_grace,
             verify: options.verify,
             remove_echo: options.remove_echo,
+            rts_while_sending: options.rts_while_sending,
             eof_on_hang_up: options.eof_on_hang_up.into(),
             trace_payloads: options.trace_payloads,
             gone: false.into(),
@@ -55,6 +57,17 @@ impl Common {
     #[inline]
     pub(crate) fn check_present(&self) -> io::Result<()> {
         if self.is_gone() { Err(hung_up()) } else { Ok(()) }
+    }
+
+    /// Refuses settings that the port's options rule out.
+    pub(crate) fn check_settings(&self, settings: &Settings) -> Result<(), Error> {
+        check_settings(settings, self.remove_echo, self.rts_while_sending)
+    }
+
+    /// Refuses a call that would set RTS while `rts_while_sending` is using it.
+    pub(crate) fn check_rts_is_free(&self) -> Result<(), Error> {
+        self.rts_while_sending
+            .map_or(Ok(()), |_| Err(Error::invalid("rts_while_sending is using RTS")))
     }
 
     /// Makes a hang-up final.

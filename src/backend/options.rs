@@ -32,6 +32,7 @@ pub(crate) struct Options {
     pub(crate) trace_payloads: bool,
     pub(crate) eof_on_hang_up: bool,
     pub(crate) remove_echo: bool,
+    pub(crate) rts_while_sending: Option<bool>,
 }
 
 impl Default for Options {
@@ -56,6 +57,7 @@ impl Default for Options {
             trace_payloads: false,
             eof_on_hang_up: false,
             remove_echo: false,
+            rts_while_sending: None,
         }
     }
 }
@@ -69,12 +71,31 @@ impl Options {
     /// Traces the start of an open, and refuses settings that are impossible.
     pub(crate) fn begin(&self, path: &Path) -> Result<(), Error> {
         tracing::debug!(path = %path.display(), "opening");
+        if self.rts_while_sending.is_some_and(|level| self.rts != Some(!level)) {
+            return Err(Error::invalid("rts_while_sending is using RTS, so rts cannot set it too"));
+        }
         let Some(settings) = self.wanted() else { return Ok(()) };
         tracing::debug!(path = %path.display(), %settings, "configure");
         if let Some(full) = mode_speed(settings.baud_rate) {
             let (path, short) = (path.display(), settings.baud_rate);
             tracing::warn!(%path, "opening at {short} baud; Windows' mode means {full} by {short}");
         }
-        settings.check_possible()
+        check_settings(settings, self.remove_echo, self.rts_while_sending)
     }
+}
+
+/// Refuses settings that are impossible, by themselves or together with these options.
+pub(super) fn check_settings(
+    settings: &Settings,
+    remove_echo: bool,
+    rts_while_sending: Option<bool>,
+) -> Result<(), Error> {
+    if rts_while_sending.is_some() && settings.rts_cts {
+        return Err(Error::invalid("rts_cts and rts_while_sending cannot both use RTS"));
+    }
+    if remove_echo && settings.echo {
+        let why = "with echo on, a port that hears itself would send its own echo for ever";
+        return Err(Error::invalid(why));
+    }
+    settings.check_possible()
 }

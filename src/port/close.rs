@@ -62,7 +62,9 @@ impl SerialPort {
 
     /// Drains within the time that the output needs, plus `grace`.
     async fn drain_within(&self, grace: Duration) -> io::Result<()> {
-        if self.inner.undrained() == 0 || self.inner.output(self.inner.written())? == Output::Sent {
+        let sent =
+            self.inner.undrained() == 0 || self.inner.output(self.inner.written())? == Output::Sent;
+        if sent && !self.inner.is_sending() {
             return Ok(());
         }
         // The queue may also hold what an earlier port left, which is not ours to count.
@@ -72,7 +74,7 @@ impl SerialPort {
         let queue_sent = self.inner.after(settings.time_to_send(queued()));
         let in_device = settings.time_to_send(self.may_be_in_device());
 
-        let (mut timer, mut sent) = (self.backend().timer(), pin!(self.inner.drain()));
+        let (mut timer, mut sent) = (self.backend().timer(), pin!(self.inner.flush()));
         let mut done = timer.limit(later(queue_sent, grace), &mut sent).await?;
         if done.is_none() && queued() == 0 {
             done = timer.limit(later(queue_sent, in_device + CONFIRM_TIME), sent).await?;

@@ -50,7 +50,10 @@ impl SerialPort {
     /// ```
     #[doc(alias = "tcsetattr")]
     pub async fn configure(&self, settings: &Settings, when: When) -> io::Result<()> {
-        self.complete("configure", settings.check_possible().map_err(Into::into))?;
+        self.complete(
+            "configure",
+            self.backend().common().check_settings(settings).map_err(Into::into),
+        )?;
         let settings = settings.clone();
         self.change("configure", when, move |backend| backend.apply(&settings)).await
     }

@@ -110,6 +110,9 @@ impl SerialPort {
         dtr: Option<bool>,
         rts: Option<bool>,
     ) -> io::Result<()> {
+        if rts.is_some() {
+            self.complete(name, self.backend().common().check_rts_is_free().map_err(Into::into))?;
+        }
         self.control(name, Control::SetLines, move |port| port.backend.set_lines(dtr, rts)).await
     }
 
@@ -200,7 +203,8 @@ impl SerialPort {
     }
 
     /// Sends `frame` with RTS at `level`, then gives RTS the other level: RS-485 for a driver that
-    /// has no mode of its own.
+    /// has no mode of its own. [`rts_while_sending`](crate::Builder::rts_while_sending) does the same
+    /// around every write.
     ///
     /// Earlier output is sent first, and other writers wait. RTS is switched back only after a [drain](Self::drain) has seen the last
     /// bit go, and so always late: on a UART by a few characters,
@@ -219,6 +223,7 @@ impl SerialPort {
         let rts = |level: bool| move |port: &Inner| port.backend.set_lines(None, Some(level));
         let frame = frame.to_vec();
         let steps = self.in_order(move |port| async move {
+            port.backend.common().check_rts_is_free()?;
             // Asked as a control, so that the answer follows any change made before this call.
             if port.call(Control::SetLines, |port| port.backend.settings()).await?.rts_cts {
                 return Err(Error::invalid("flow control is using RTS").into());

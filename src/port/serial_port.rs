@@ -48,18 +48,24 @@ pub struct SerialPort {
     pub(super) writer: WriteState,
     /// It comes before `backend`, so that the release is given the last reference to the back end.
     pub(super) inner: Arc<Inner>,
-    backend: Opened,
+    /// `None` only as the port is being taken apart.
+    backend: Option<Opened>,
 }
 
 impl SerialPort {
     pub(crate) fn new(backend: Opened) -> Self {
-        let inner = Arc::new(Inner::new(Arc::clone(&backend)));
-        Self { reader: Waiter::default(), writer: WriteState::default(), inner, backend }
+        let inner = Inner::new(Arc::clone(&backend));
+        Self {
+            reader: Waiter::default(),
+            writer: WriteState::default(),
+            inner,
+            backend: Some(backend),
+        }
     }
 
     /// Returns the path that was opened, or the terminal's name for an adopted descriptor.
     pub fn path(&self) -> &Path {
-        self.backend.common().path()
+        self.inner.backend.common().path()
     }
 
     /// Returns what has passed through the port so far. It works on every kind of port, and after a
@@ -79,22 +85,22 @@ impl SerialPort {
     /// # }
     /// ```
     pub fn stats(&self) -> Stats {
-        self.backend.common().monitor.stats()
+        self.inner.backend.common().monitor.stats()
     }
 
     #[inline]
     pub(crate) fn backend(&self) -> &Opened {
-        &self.backend
+        self.backend.as_ref().expect("only a consumed port lacks its back end")
     }
 
-    pub(crate) fn into_backend(self) -> Opened {
-        self.backend
+    pub(crate) fn into_backend(mut self) -> Opened {
+        self.backend.take().expect("only a consumed port lacks its back end")
     }
 
     /// What a plain read makes of an event.
     #[inline]
     pub(super) fn count(&self, event: io::Result<Event>) -> io::Result<usize> {
-        self.complete("read", self.backend.or_eof(event, Event::Data(0))?.into_count())
+        self.complete("read", self.inner.backend.or_eof(event, Event::Data(0))?.into_count())
     }
 
     /// Gives a failure its meaning, path and operation.
@@ -109,12 +115,18 @@ impl SerialPort {
 
     #[cold]
     pub(super) fn fail(&self, operation: &'static str, error: io::Error) -> io::Error {
-        let error = self.backend.fail(operation, error);
+        let error = self.inner.backend.fail(operation, error);
         // A call can meet a hang-up of which the back end has had no other sign.
         if error.kind() == ErrorKind::BrokenPipe {
             Wait::ALL.into_iter().for_each(|wait| self.inner.waiters(wait).wake_all());
         }
         error
+    }
+}
+
+impl Drop for SerialPort {
+    fn drop(&mut self) {
+        self.inner.keep_open_while_sending(&mut self.backend);
     }
 }
 

@@ -6,7 +6,6 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::{Context, Poll};
 
 use super::inner::{Drain, Inner, Writer};
-use super::timing::poll_in_budget;
 
 /// What a writing handle keeps from one poll to the next. Each has its own, so that each is woken.
 #[derive(Default)]
@@ -47,7 +46,7 @@ impl WriteState {
         if std::mem::take(self.may_have_written.get_mut()) {
             begun.1 = port.written();
         }
-        let drained = poll_in_budget(cx, |cx| port.poll_drain(cx, &mut begun.0, begun.1));
+        let drained = port.poll_flush(cx, &mut begun.0, begun.1);
         if drained.is_pending() {
             self.flush = Some(Box::new(begun));
         }

@@ -3,9 +3,8 @@
 use std::future::poll_fn;
 use std::io::{self, IoSlice};
 
-use super::inner::{Drain, Writer};
+use super::inner::Writer;
 use super::serial_port::SerialPort;
-use super::timing::poll_in_budget;
 
 impl SerialPort {
     /// Waits for room and queues as much of `buf` as fits. Any number of tasks may do so at once,
@@ -79,9 +78,6 @@ impl SerialPort {
     /// `BrokenPipe` after a hang-up.
     #[doc(alias("tcdrain", "flush"))]
     pub async fn drain(&self) -> io::Result<()> {
-        let (mut drain, count) = (Drain::default(), self.inner.written());
-        let drained =
-            poll_fn(|cx| poll_in_budget(cx, |cx| self.inner.poll_drain(cx, &mut drain, count)));
-        self.complete("drain", drained.await)
+        self.complete("drain", self.inner.flush().await)
     }
 }

@@ -225,7 +225,6 @@ impl<T> Reply<T> {
         Self(Answer::Here(Some(result)))
     }
 
-    #[cfg_attr(not(unix), allow(dead_code))]
     pub(crate) fn has_come(&self) -> bool {
         !matches!(&self.0, Answer::Awaited(result, _) if result.is_empty())
     }

@@ -16,9 +16,10 @@ impl Inner {
         Ok(hold)
     }
 
-    /// Like [`quiet_line`](Self::quiet_line), and tells the echo filter that a break will follow.
+    /// Like [`quiet_line`](Self::quiet_line), and gets ready for a break.
     pub(in crate::port) async fn quiet_line_for_break(&self) -> io::Result<WriteHold> {
         let hold = self.quiet_line().await?;
+        self.sending().await?;
         self.with_echo(|filter| filter.expect_break(&*self.backend)).transpose()?;
         Ok(hold)
     }

@@ -10,6 +10,7 @@ use std::task::{Context, Poll, ready};
 
 use super::state::Inner;
 use crate::backend::{Output, Timer, Wait};
+use crate::port::timing::poll_in_budget;
 use crate::port::waiters::Waiter;
 
 /// What one drain keeps from one poll to the next.
@@ -38,9 +39,29 @@ impl Inner {
         poll_fn(|cx| self.poll_drain(cx, &mut drain, count)).await
     }
 
+    /// The public drain: ready when the first `count` bytes have left, and RTS has been switched back.
+    #[inline]
+    pub(in crate::port) fn poll_flush(
+        &self,
+        cx: &mut Context<'_>,
+        drain: &mut Drain,
+        count: u64,
+    ) -> Poll<io::Result<()>> {
+        poll_in_budget(cx, |cx| {
+            ready!(self.poll_drain(cx, drain, count))?;
+            self.poll_receiving(cx, &mut drain.waiter, count)
+        })
+    }
+
+    /// Waits as [`poll_flush`](Self::poll_flush) does, for all that has been written so far.
+    pub(in crate::port) async fn flush(&self) -> io::Result<()> {
+        let (mut drain, count) = (Drain::default(), self.written());
+        poll_fn(|cx| self.poll_flush(cx, &mut drain, count)).await
+    }
+
     /// Ready when the first `count` bytes written have left.
     #[inline]
-    pub(in crate::port) fn poll_drain(
+    fn poll_drain(
         &self,
         cx: &mut Context<'_>,
         drain: &mut Drain,

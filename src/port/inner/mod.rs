@@ -7,6 +7,8 @@ mod controls;
 mod drain;
 mod input;
 mod output;
+mod rts;
+mod rts_switch;
 mod state;
 
 pub(super) use self::controls::Finally;

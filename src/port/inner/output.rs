@@ -27,6 +27,7 @@ impl Inner {
     #[inline]
     fn write_now(&self, bufs: &[IoSlice<'_>]) -> Result<usize, Stop> {
         let count = self.backend.send_with(bufs, |bufs| {
+            self.switch_to_sending()?;
             let filtered = self.with_echo(|filter| filter.write(&*self.backend, bufs));
             filtered.unwrap_or_else(|| self.backend.write(bufs))
         })?;

@@ -3,10 +3,11 @@
 use std::future::poll_fn;
 use std::io;
 use std::sync::atomic::AtomicU64;
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock, Weak};
 use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 
+use super::rts_switch::{Direction, RtsSwitch};
 use crate::backend::{Backend, Wait, hung_up};
 use crate::port::control_queue::ControlQueue;
 use crate::port::echo::EchoFilter;
@@ -22,6 +23,9 @@ pub(in crate::port) struct Inner {
     pub(super) worker_calls: Arc<()>,
     /// Present under `remove_echo`.
     pub(super) echo: Option<Box<Mutex<EchoFilter>>>,
+    /// Present under `rts_while_sending`.
+    pub(super) rts: Option<Box<RtsSwitch>>,
+    pub(super) this: Weak<Self>,
     /// How many of the bytes written a drain has seen leave.
     pub(super) drained: AtomicU64,
     // Each of these is made when it is first needed.
@@ -32,8 +36,10 @@ pub(in crate::port) struct Inner {
 }
 
 impl Inner {
-    pub(in crate::port) fn new(backend: Arc<dyn Backend>) -> Self {
-        Self {
+    pub(in crate::port) fn new(backend: Arc<dyn Backend>) -> Arc<Self> {
+        Arc::new_cyclic(|this| Self {
+            this: this.clone(),
+            rts: backend.common().rts_while_sending.map(|level| RtsSwitch::new(level).into()),
             echo: backend.common().remove_echo.then(Box::default),
             backend,
             controls: ControlQueue::default(),
@@ -43,7 +49,7 @@ impl Inner {
             readers: OnceLock::new(),
             drains: OnceLock::new(),
             hang_up_watchers: OnceLock::new(),
-        }
+        })
     }
 
     #[inline]
@@ -67,6 +73,10 @@ impl Inner {
     pub(super) fn poll_backend(&self, cx: &mut Context<'_>, wait: Wait) -> Poll<io::Result<()>> {
         if self.backend.common().is_gone() {
             return Poll::Ready(Ok(()));
+        }
+        let switching = |switch: &RtsSwitch| switch.state().direction == Direction::Switching;
+        if wait == Wait::Write && self.rts.as_deref().is_some_and(switching) {
+            return Poll::Pending;
         }
         self.backend.poll(cx, wait)
     }
