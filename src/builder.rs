@@ -5,13 +5,12 @@ use std::path::Path;
 use std::time::Duration;
 
 use crate::backend::{self, Options};
-use crate::{DataBits, Parity, SerialPort, Settings, StopBits, XonXoff};
+use crate::{DataBits, OnBreak, OnError, Parity, SerialPort, Settings, StopBits, XonXoff};
 
 /// Options for opening a port, from [`SerialPort::builder`].
 ///
 /// Like [`std::fs::OpenOptions`], one builder can open many ports. It starts at 9600 8N1, raw,
-/// with no flow control and an exclusive lock. Line errors and text modes are set through
-/// [`settings`](Self::settings).
+/// with no flow control and an exclusive lock. Text modes are set through [`settings`](Self::settings).
 ///
 /// # Examples
 ///
@@ -157,6 +156,50 @@ impl Builder {
     pub fn xon_xoff_chars(&mut self, start: u8, stop: u8) -> &mut Self {
         self.options.settings.start_char = start;
         self.options.settings.stop_char = stop;
+        self
+    }
+
+    /// Sets [`Settings::on_error`].
+    #[doc(alias("INPCK", "IGNPAR"))]
+    pub fn on_error(&mut self, policy: OnError) -> &mut Self {
+        self.options.settings.on_error = policy;
+        self
+    }
+
+    /// Sets [`Settings::on_break`].
+    #[doc(alias("IGNBRK", "BRKINT"))]
+    pub fn on_break(&mut self, policy: OnBreak) -> &mut Self {
+        self.options.settings.on_break = policy;
+        self
+    }
+
+    /// Turns the driver's RS-485 mode on or off as the port opens. By default it is left as it is.
+    ///
+    /// The mode's other fields keep the board's own values, unless the next two methods set them.
+    /// The open fails where [`SerialPort::set_rs485`] would, unless [`verify`](Self::verify) is off.
+    pub fn rs485(&mut self, on: bool) -> &mut Self {
+        self.options.rs485.enabled = Some(on);
+        self
+    }
+
+    /// Sets [`Rs485::rts_on_send`](crate::Rs485::rts_on_send) as the port opens.
+    pub fn rs485_rts_on_send(&mut self, level: bool) -> &mut Self {
+        self.options.rs485.rts_on_send = Some(level);
+        self
+    }
+
+    /// Sets the [RS-485 mode](crate::Rs485)'s delays before and after sending, as the port opens.
+    pub fn rs485_delays(&mut self, before: Duration, after: Duration) -> &mut Self {
+        self.options.rs485.delays = Some((before, after));
+        self
+    }
+
+    /// Turns the driver's low-latency mode on or off as the port opens. By default it is left as it is.
+    ///
+    /// The open fails where [`SerialPort::set_low_latency`] would, unless
+    /// [`verify`](Self::verify) is off.
+    pub fn low_latency(&mut self, on: bool) -> &mut Self {
+        self.options.low_latency = Some(on);
         self
     }
 

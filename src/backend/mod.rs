@@ -6,6 +6,7 @@ mod common;
 mod contract;
 mod line_time;
 mod location;
+mod modes;
 mod monitor;
 mod names;
 #[cfg(feature = "net")]
@@ -33,6 +34,7 @@ pub(crate) use self::line_time::LineTime;
 #[cfg(unix)]
 use self::location::check_local;
 use self::location::is_on_the_network;
+use self::modes::apply_modes;
 pub(crate) use self::monitor::Activity;
 pub(crate) use self::opened::Opened;
 pub(crate) use self::options::Options;

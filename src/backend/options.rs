@@ -4,7 +4,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use crate::value::settings::mode_speed;
-use crate::{Error, Settings};
+use crate::{Error, Rs485, Settings};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Options {
@@ -19,6 +19,8 @@ pub(crate) struct Options {
     pub(crate) restore_on_close: bool,
     pub(crate) dtr: Option<bool>,
     pub(crate) rts: Option<bool>,
+    pub(crate) rs485: Rs485Changes,
+    pub(crate) low_latency: Option<bool>,
     pub(crate) verify: bool,
     /// The port is for blocking calls, so it should join a reactor only while it has to.
     #[cfg_attr(not(unix), allow(dead_code))]
@@ -35,6 +37,29 @@ pub(crate) struct Options {
     pub(crate) rts_while_sending: Option<bool>,
 }
 
+/// The fields of the RS-485 mode that an open is to set.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Rs485Changes {
+    pub(crate) enabled: Option<bool>,
+    pub(crate) rts_on_send: Option<bool>,
+    /// Before and after sending.
+    pub(crate) delays: Option<(Duration, Duration)>,
+}
+
+impl Rs485Changes {
+    pub(super) fn applied_to(self, mode: &Rs485) -> Rs485 {
+        let (delay_before_send, delay_after_send) =
+            self.delays.unwrap_or((mode.delay_before_send, mode.delay_after_send));
+        Rs485 {
+            enabled: self.enabled.unwrap_or(mode.enabled),
+            rts_on_send: self.rts_on_send.unwrap_or(mode.rts_on_send),
+            delay_before_send,
+            delay_after_send,
+            ..mode.clone()
+        }
+    }
+}
+
 impl Default for Options {
     fn default() -> Self {
         Self {
@@ -47,6 +72,8 @@ impl Default for Options {
             restore_on_close: false,
             dtr: None,
             rts: None,
+            rs485: Rs485Changes::default(),
+            low_latency: None,
             verify: true,
             #[cfg(feature = "net")]
             allow_network: false,

@@ -15,7 +15,7 @@ use super::telnet::{Protocol, Topic, purge};
 use super::transport::{Stream, Transport};
 use super::url::{Query, Url};
 use super::{closing, socket, task};
-use crate::backend::{Opened, Options, lacks};
+use crate::backend::{Opened, Options, apply_modes, lacks};
 use crate::rt::{Background, Worker};
 use crate::{DataBits, Error, OnBreak, OnError, Parity, Queue, Reason, Settings, XonXoff};
 
@@ -84,6 +84,7 @@ async fn start(
     let task = task::run(connection.clone(), background.clone());
     background.runtime.spawn(task.with_current_subscriber());
     let (opened, worker) = (Opened::new(connection.clone()), connection.worker.clone());
+    apply_modes(&*connection, &options)?;
     worker.call(move || connection.set_up(&options)).await?;
     Ok(opened)
 }

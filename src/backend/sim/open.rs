@@ -12,7 +12,7 @@ use super::owner::find;
 use super::port::{Claim, Port};
 use super::simulation::{OpenPort, Simulation};
 use crate::backend::parts::WaitSlots;
-use crate::backend::{Common, Opened, Options};
+use crate::backend::{Common, Opened, Options, apply_modes};
 use crate::{Error, Queue, Settings};
 
 pub(crate) async fn open(path: &Path, options: Options) -> io::Result<Opened> {
@@ -23,9 +23,9 @@ pub(crate) async fn open(path: &Path, options: Options) -> io::Result<Opened> {
         sleep_until(sent).await;
     }
     let common = Arc::new(Common::new(path, &options));
-    let claim = shared.change(|simulation| {
+    let (claim, before) = shared.change(|simulation| {
         let wiring = simulation.machine.wiring;
-        let claim = simulation.machine.change(end, |uart, now| {
+        let (claim, before) = simulation.machine.change(end, |uart, now| {
             let locked = admit(uart, &options)?;
             let wanted = options.wanted().map(|it| settings_in_force(it, wiring, options.verify));
             let (wanted, before) = (wanted.transpose()?, uart.driver.settings().clone());
@@ -39,14 +39,16 @@ pub(crate) async fn open(path: &Path, options: Options) -> io::Result<Opened> {
             if options.discard_on_open {
                 uart.discard(Queue::Input);
             }
-            let restore = options.restore_on_close.then_some(before);
-            io::Result::Ok(Claim { end, session, locked, restore, is_blocking })
+            let restore = options.restore_on_close.then(|| before.clone());
+            io::Result::Ok((Claim { end, session, locked, restore, is_blocking }, before))
         })?;
         let (common, session, wakers) = (common.clone(), claim.session, WaitSlots::default());
         simulation.ports.push(OpenPort { common, end, session, is_blocking, wakers });
-        io::Result::Ok(claim)
+        io::Result::Ok((claim, before))
     })?;
-    Ok(Opened::new(Arc::new(Port::new(common, shared, claim))))
+    let opened = Opened::new(Arc::new(Port::new(common, shared, claim)));
+    apply_modes(&**opened, &options).inspect_err(|_| drop(opened.configure(&before)))?;
+    Ok(opened)
 }
 
 fn busy_until(simulation: &Simulation, end: usize, options: &Options) -> Option<Instant> {

@@ -18,6 +18,7 @@ use super::ports::Ports;
 use super::win32::Request;
 use crate::backend::{
     Backend, Common, Control, Flow, Opened, Options, Output, Release, Stop, Timer, Wait,
+    apply_modes,
 };
 use crate::rt::{Worker, lock};
 use crate::{Action, Counters, Error, Event, ModemLines, Queue, Rs485, Settings};
@@ -48,6 +49,7 @@ impl Com {
             // handle.
             let opened = Opened::new(Arc::new(Self { common, ports, device: device.clone() }));
             set_up(&device, &options)?;
+            apply_modes(&**opened, &options)?;
             Ok((opened, device))
         });
         let (opened, device) = opening.await?;

@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use super::{Device, release};
 use crate::backend::unix::{advice, sys};
-use crate::backend::{Backend, Opened, Options};
+use crate::backend::{Backend, Opened, Options, apply_modes};
 use crate::rt::Worker;
 use crate::value::settings::refused_because;
 use crate::{Action, Error, Queue, Settings, Termios};
@@ -86,7 +86,7 @@ impl Device {
         if cooked || options.discard_on_open {
             self.discard(Queue::Input)?;
         }
-        Ok(())
+        apply_modes(&**self, options)
     }
 
     /// Blocks until a Bluetooth link is up, the kernel gives up on it, or the open is no longer
