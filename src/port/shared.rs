@@ -1,6 +1,9 @@
 //! A handle to a port that can be cloned.
 
+use std::io;
 use std::sync::Arc;
+
+use bytes::BufMut;
 
 use super::serial_port::SerialPort;
 use super::stream::{WriteState, impl_async_read, impl_async_write, impl_deref};
@@ -50,6 +53,30 @@ impl SharedPort {
     /// Returns the port if this is its last handle, so that it can be [closed](SerialPort::close).
     pub fn into_inner(self) -> Option<SerialPort> {
         Arc::into_inner(self.port)
+    }
+}
+
+/// These are the port's own methods. Without them here, a caller that has imported `AsyncReadExt` or
+/// `AsyncWriteExt` would get the traits' methods, which need a `mut` handle.
+impl SharedPort {
+    /// See [`SerialPort::read`].
+    pub async fn read(&self, buf: &mut [u8]) -> io::Result<usize> {
+        self.port.read(buf).await
+    }
+
+    /// See [`SerialPort::read_buf`].
+    pub async fn read_buf<B: BufMut>(&self, buf: &mut B) -> io::Result<usize> {
+        self.port.read_buf(buf).await
+    }
+
+    /// See [`SerialPort::write`].
+    pub async fn write(&self, buf: &[u8]) -> io::Result<usize> {
+        (**self).write(buf).await
+    }
+
+    /// See [`SerialPort::write_all`].
+    pub async fn write_all(&self, buf: &[u8]) -> io::Result<()> {
+        (**self).write_all(buf).await
     }
 }
 
