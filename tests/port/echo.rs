@@ -129,3 +129,46 @@ async fn a_spoiled_echo_that_falls_short_costs_no_later_input() {
         assert_eq!(tokio::join!(take(&port, 5), later).0, b"later");
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_short_write_straight_after_a_collision_lets_none_of_our_output_through() {
+    for seed in 0..20 {
+        let bus = Bus::with_seed(seed);
+        let (port, device) = on(&bus, "9600", 0).await;
+        port.write_all(b"a frame that ends with SET A=1\rSET B=2\r").await.unwrap();
+        sleep(ms(seed % 5)).await;
+        device.write_all(&noise(seed, 3)).await.unwrap();
+        assert_eq!(soon(port.read_event(&mut [0; 64])).await.unwrap(), Event::Collision);
+        port.write_all(b"\r").await.unwrap();
+        only_the_answer_comes(&port, &device).await;
+        assert_eq!(port.stats().collisions, 1);
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_rest_of_a_collided_echo_is_no_input_for_a_reader_that_comes_back_late() {
+    let cable = Cable::new();
+    let far = SerialPort::open(cable.b().path(), 9600).await.unwrap();
+    let port = SerialPort::builder().remove_echo(true).open(cable.a().path()).await.unwrap();
+    port.write_all(b"request").await.unwrap();
+    far.write_all(b"reX").await.unwrap();
+    assert_eq!(soon(port.read_event(&mut [0; 64])).await.unwrap(), Event::Collision);
+    stays_pending(port.read(&mut [0])).await;
+    far.write_all(b"uestOK").await.unwrap();
+    sleep(ms(5000)).await;
+    assert_eq!(take(&port, 2).await, b"OK");
+}
+
+#[tokio::test(start_paused = true)]
+async fn text_modes_are_no_collision() {
+    for modes in ["onlcr", "ocrnl", "icrnl", "onlcr igncr", "inlcr istrip", "7E1 onlcr icrnl"] {
+        let bus = Bus::new();
+        let (port, _device) = on(&bus, &format!("9600 {modes}"), 0).await;
+        port.write_all(b"one\ntwo\r\n\xe9\r").await.unwrap();
+        port.drain().await.unwrap();
+        stays_pending(port.read(&mut [0])).await;
+    }
+    let mut options = SerialPort::builder();
+    options.settings("9600 echo".parse().unwrap()).remove_echo(true);
+    fails(options.open(Cable::new().a().path()).await, std::io::ErrorKind::InvalidInput);
+}

@@ -16,6 +16,7 @@ mod locks;
 mod missing_calls;
 mod open;
 mod plain_mio;
+mod rts;
 mod settings_text;
 mod stress;
 mod text_modes;
