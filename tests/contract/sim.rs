@@ -50,7 +50,7 @@ impl Rig for Simulated {
             (cable.a().clone(), cable.b().clone(), cable.record(), Box::new(cable))
         };
         let far = SerialPort::open(far.path(), 115_200).await.unwrap();
-        Box::new(Wired { near, far, record, _wire: wire })
+        Box::new(Wired { near, far, record, on_bus: *self == Self::Bus, _wire: wire })
     }
 
     fn runtime(&self) -> Runtime {
@@ -63,6 +63,7 @@ struct Wired {
     near: sim::End,
     far: SerialPort,
     record: Record,
+    on_bus: bool,
     _wire: Box<dyn Send>,
 }
 
@@ -83,6 +84,10 @@ impl Device for Wired {
 
     fn far(&self) -> Option<&dyn End> {
         Some(&self.far)
+    }
+
+    fn is_half_duplex(&self) -> bool {
+        self.on_bus
     }
 
     async fn idle_speed(&self) -> u32 {

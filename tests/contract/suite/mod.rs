@@ -28,12 +28,15 @@ mod draining;
 mod dropping;
 mod echo;
 mod errors;
+mod fairness;
 mod hang_up;
 mod inherited;
 mod lines;
 mod locks;
 mod no_wire;
 mod opening;
+mod options;
+mod random;
 mod settings;
 mod tracing;
 mod transfer;
@@ -58,5 +61,8 @@ const TOPICS: &[&[harness::Case]] = &[
     echo::CASES,
     errors::CASES,
     tracing::CASES,
+    options::CASES,
+    fairness::CASES,
     hang_up::CASES,
+    random::CASES,
 ];

@@ -102,6 +102,11 @@ pub trait Device {
     /// `None` with a loopback plug.
     fn far(&self) -> Option<&dyn End>;
 
+    /// Whether what both ends send at once collides, as on a two-wire bus.
+    fn is_half_duplex(&self) -> bool {
+        false
+    }
+
     /// Called after a case's first open, to get rid of what an earlier case left on its way.
     async fn settle(&self, _port: &SerialPort) {}
 
