@@ -1,154 +1,234 @@
-//! Commands, their echo, and the text that some of them ask for.
+//! Running commands, and answering the prompts of those that ask for a text.
 
+use std::future::poll_fn;
 use std::io::{self, ErrorKind, Write};
+use std::pin::pin;
+use std::task::Poll;
 use std::time::Duration;
 
-use futures_util::{SinkExt, StreamExt};
+use futures_util::StreamExt;
 use stopbit::SerialPort;
-use stopbit::codec::LineCodec;
-use tokio::time::{Instant, timeout};
-use tokio_util::codec::Framed;
+use stopbit::dialog::{Client, Exchange, Unsolicited};
+use tokio::time::{Instant, timeout_at};
 
+use crate::command::{Command, Meaning};
 use crate::common::{self, ms};
-use crate::sorter::{Sorter, Verdict};
-
-const PROMPT: &str = "> ";
-/// Ends a text and sends it.
-const CTRL_Z: char = '\x1a';
-/// Ends a text and throws it away.
-const ESCAPE: char = '\x1b';
+use crate::lines::{ESCAPE, Kind, Line, Lines, Message};
+use crate::transcript::Transcript;
 
 pub struct Modem {
-    lines: Framed<SerialPort, LineCodec>,
-    sorter: Sorter,
-    /// The start of a line that only looked like a prompt.
-    start: String,
-    /// The time in which the rest of a message follows one of its lines.
-    settle: Duration,
-    /// What the modem repeats next, if it echoes.
-    echo: Option<String>,
-    echoes: bool,
+    client: Client<Lines>,
+    unsolicited: Unsolicited<Lines>,
+    char_time: Duration,
+}
+
+/// What has come since the last look.
+#[derive(Default)]
+struct News {
+    /// In the order of arrival, each with whether it went to the request.
+    lines: Vec<(Line, bool)>,
+    end: Option<io::Result<()>>,
+}
+
+/// One command that is under way.
+struct Run<'a> {
+    line: &'a str,
+    command: Command,
+    exchange: Exchange<Lines>,
+    transcript: Transcript,
+    /// The arguments after the command. The first is its text, if it asks for one.
+    rest: &'a mut dyn Iterator<Item = String>,
+    answers: Option<Vec<Message>>,
+    /// A prompt or a result number that may yet be retracted.
+    guess: Option<Line>,
+    /// When the last line came that starts a wait for more.
+    waiting_since: Instant,
+    /// The held result cannot be a line of a message.
+    is_result_sure: bool,
+    char_time: Duration,
 }
 
 impl Modem {
     pub fn new(port: SerialPort) -> io::Result<Self> {
-        let settle = ms(250) + port.settings()?.char_time() * 700;
-        let lines = Framed::new(port, LineCodec::new().send_terminator("\r").prompt(PROMPT));
-        let (sorter, start) = Default::default();
-        Ok(Self { lines, sorter, start, settle, echo: None, echoes: false })
+        let char_time = port.settings()?.char_time();
+        let (client, unsolicited) = Client::new(port, Lines::default());
+        Ok(Self { client, unsolicited, char_time })
     }
 
-    /// Runs `command`. If the modem then asks for a text, that is the next of `rest`.
+    /// Runs the command `line`. If the modem then asks for a text, that is the next of `rest`.
     pub async fn run(
         &mut self,
-        command: &str,
+        line: &str,
         rest: &mut impl Iterator<Item = String>,
-        patience: Duration,
+        limit: Duration,
     ) -> io::Result<()> {
-        writeln!(io::stdout(), "> {command}")?;
-        self.sorter.begin(command);
-        let ended = timeout(patience, self.exchange(command, rest)).await;
-        // Once a result is held, neither a timeout nor a hang-up matters.
-        if !self.sorter.is_holding() {
-            let late = format!("{command} got no answer in {} ms", patience.as_millis());
-            ended.map_err(|_| io::Error::new(ErrorKind::TimedOut, late))??;
+        writeln!(io::stdout(), "> {line}")?;
+        let (command, message) = (Command::new(line), Message::Command(line.to_owned()));
+        let sorter = command.clone();
+        let mut run = Run {
+            line,
+            command,
+            exchange: self.client.begin(message, limit, move |line| sorter.role(line))?,
+            transcript: Transcript::default(),
+            rest,
+            answers: None,
+            guess: None,
+            waiting_since: Instant::now(),
+            is_result_sure: false,
+            char_time: self.char_time,
+        };
+        let ended = self.follow(&mut run).await;
+        let Run { exchange, transcript, .. } = run;
+        exchange.finish();
+        match ended {
+            // Once a result is held, neither a timeout nor a hang-up matters.
+            Err(_) if transcript.is_holding() => {}
+            Err(error) if error.kind() == ErrorKind::TimedOut => {
+                let late = format!("{line} got no answer in {} ms", limit.as_millis());
+                return Err(io::Error::new(ErrorKind::TimedOut, late));
+            }
+            Err(error) if error.kind() == ErrorKind::InvalidInput => {
+                // Or the modem would take the next program's commands for the text.
+                self.client.send(Message::Text(String::new(), Some(ESCAPE)), limit).await?;
+                return Err(error);
+            }
+            ended => ended?,
         }
-        let failure = self.sorter.finish()?;
-        failure.map_or(Ok(()), |line| Err(io::Error::other(format!("{command} failed: {line}"))))
+        let failure = transcript.finish()?;
+        failure.map_or(Ok(()), |result| Err(io::Error::other(format!("{line} failed: {result}"))))
     }
 
     /// Prints lines until the port fails.
     pub async fn listen(&mut self) -> io::Result<()> {
+        while let Some(line) = self.unsolicited.next().await {
+            match line {
+                Ok(line) if is_shown(&line) => common::print(format_args!("! {}", line.text))?,
+                Ok(_) => {}
+                Err(error) if is_about_one_line(&error) => eprintln!("modem: {error}"),
+                Err(error) => return Err(error),
+            }
+        }
+        Err(io::Error::new(ErrorKind::BrokenPipe, "the modem hung up"))
+    }
+
+    /// Returns when the reply has ended, or a result has been held for long enough.
+    async fn follow(&mut self, run: &mut Run<'_>) -> io::Result<()> {
         loop {
-            if let Some(line) = self.next(false).await?.filter(|line| !line.is_empty()) {
-                common::print(format_args!("! {line}"))?;
+            let deadline = run.deadline();
+            let news = self.news(&mut run.exchange);
+            let news = match deadline {
+                Some(deadline) => timeout_at(deadline, news).await.ok(),
+                None => Some(news.await),
+            };
+            let Some(News { lines, end }) = news else {
+                if run.guess.is_none() {
+                    return Ok(());
+                }
+                run.confirm_guess()?;
+                continue;
+            };
+            lines.into_iter().try_for_each(|(line, is_reply)| run.take(line, is_reply))?;
+            if let Some(end) = end {
+                run.guess.take_if(|guess| guess.kind == Kind::Prompt);
+                return run.confirm_guess().and(end);
             }
         }
     }
 
-    pub async fn close(self) -> io::Result<()> {
-        self.lines.into_inner().close().await
-    }
-
-    async fn exchange(
-        &mut self,
-        command: &str,
-        rest: &mut impl Iterator<Item = String>,
-    ) -> io::Result<()> {
-        self.lines.send(command).await?;
-        (self.echo, self.echoes) = (Some(command.to_owned()), false);
-        let (mut text, mut held_at) = (None, Instant::now());
-        loop {
-            let quoting = self.echo.as_ref().is_some_and(|echo| echo.starts_with(PROMPT));
-            let limit = match self.sorter.is_holding() {
-                true => self.settle.saturating_sub(held_at.elapsed()),
-                false => Duration::MAX,
-            };
-            let Ok(heard) = timeout(limit, self.next(!quoting && !self.sorter.is_in_text())).await
-            else {
-                return Ok(());
-            };
-            let Some(line) = heard? else {
-                self.dictate(command, text.get_or_insert_with(|| pieces(rest.next()))).await?;
-                continue;
-            };
-            if self.echo.take_if(|echo| *echo == line.trim_end_matches(CTRL_Z)).is_some() {
-                self.echoes = true;
-                continue;
-            }
-            match self.sorter.sort(line)? {
-                Verdict::Nothing => {}
-                Verdict::Perhaps => held_at = Instant::now(),
-                Verdict::Result => return Ok(()),
-            }
-        }
-    }
-
-    /// Answers a prompt with the last of `pieces`. The modem prompts for each line of a text.
-    async fn dictate(&mut self, command: &str, pieces: &mut Vec<String>) -> io::Result<()> {
-        let port = self.lines.get_ref();
-        let Some(piece) = pieces.pop() else {
-            // Or the modem would take the next program's commands for the text.
-            port.write_all(&[ESCAPE as u8]).await?;
-            port.drain().await?;
-            let cure = "give one as the next argument, with no Ctrl-Z or Esc inside it";
-            return Err(io::Error::other(format!("{command} asks for a text: {cure}")));
-        };
-        writeln!(io::stdout(), "> {piece}")?;
-        let end = if pieces.is_empty() { CTRL_Z } else { '\r' };
-        port.write_all(format!("{piece}{end}").as_bytes()).await?;
-        self.echo = self.echoes.then_some(piece);
-        Ok(())
-    }
-
-    /// The next line, or `None` for a prompt.
-    async fn next(&mut self, may_prompt: bool) -> io::Result<Option<String>> {
-        loop {
-            match self.lines.next().await.ok_or(ErrorKind::UnexpectedEof)?? {
-                Ok(line) if line == PROMPT => {
-                    let alone =
-                        matches!(self.lines.read_buffer().first(), None | Some(b'\r' | b'\n'));
-                    if may_prompt && alone && self.start.is_empty() {
-                        return Ok(None);
+    async fn news(&mut self, exchange: &mut Exchange<Lines>) -> News {
+        poll_fn(|cx| {
+            let mut news = News::default();
+            while let Poll::Ready(Some(line)) = self.unsolicited.poll_next_unpin(cx) {
+                match line {
+                    Ok(line) => news.lines.push((line, false)),
+                    Err(error) if error.kind() == ErrorKind::QuotaExceeded => {
+                        eprintln!("modem: {error}");
                     }
-                    self.start += PROMPT;
-                    // A line of nothing but "> " must not grow for ever.
-                    self.start.truncate(1024);
+                    // The request fails with it too.
+                    Err(_) => {}
                 }
-                Ok(line) => {
-                    return Ok(Some(
-                        std::mem::take(&mut self.start) + &String::from_utf8_lossy(&line),
-                    ));
-                }
-                Err(bad) => eprintln!("modem: skipping a line: {bad}"),
             }
-        }
+            while news.end.is_none() {
+                match pin!(exchange.next()).poll(cx) {
+                    Poll::Ready(Ok(Some(line))) => news.lines.push((line, true)),
+                    Poll::Ready(end) => news.end = Some(end.map(drop)),
+                    Poll::Pending if news.lines.is_empty() => return Poll::Pending,
+                    Poll::Pending => break,
+                }
+            }
+            news.lines.sort_by_key(|(line, _)| line.number);
+            Poll::Ready(news)
+        })
+        .await
     }
 }
 
-/// The lines of a text, last first. There are none if it cannot be sent whole.
-fn pieces(text: Option<String>) -> Vec<String> {
-    let text = text.as_ref().map(|text| text.trim_end_matches(CTRL_Z).replace("\r\n", "\n"));
-    let text = text.filter(|text| !text.contains([CTRL_Z, ESCAPE]));
-    text.iter().flat_map(|text| text.rsplit(['\r', '\n'])).map(String::from).collect()
+impl Run<'_> {
+    /// When to stop waiting for what would disprove a guess, or a held result.
+    fn deadline(&self) -> Option<Instant> {
+        let wait = match (&self.guess, self.transcript.is_holding()) {
+            // Some modems also need this long before they take a text.
+            (Some(_), _) => ms(50) + self.char_time * 3,
+            (None, true) if self.is_result_sure => Duration::ZERO,
+            // The time in which the rest of a message follows one of its lines.
+            (None, true) => ms(250) + self.char_time * 700,
+            (None, false) => return None,
+        };
+        Some(self.waiting_since + wait)
+    }
+
+    fn take(&mut self, line: Line, is_reply: bool) -> io::Result<()> {
+        if line.kind == Kind::Retraction {
+            let number = self.guess.take().filter(|guess| guess.kind == Kind::Number);
+            return number.map_or(Ok(()), |it| self.transcript.add(Meaning::Reply, it.text));
+        }
+        self.confirm_guess()?;
+        match line.kind {
+            _ if !is_reply && !is_shown(&line) => Ok(()),
+            _ if !is_reply => self.transcript.add(Meaning::Unsolicited, line.text),
+            Kind::Prompt | Kind::Number => {
+                (self.guess, self.waiting_since) = (Some(line), Instant::now());
+                Ok(())
+            }
+            _ => self.show(line),
+        }
+    }
+
+    fn confirm_guess(&mut self) -> io::Result<()> {
+        match self.guess.take() {
+            Some(line) if line.kind == Kind::Prompt => self.answer_prompt(),
+            Some(number) => self.show(number),
+            None => Ok(()),
+        }
+    }
+
+    fn show(&mut self, line: Line) -> io::Result<()> {
+        let meaning = self.command.meaning(&line);
+        if line.kind == Kind::Header {
+            self.transcript.release()?;
+        }
+        if matches!(meaning, Meaning::Success | Meaning::Failure) {
+            (self.waiting_since, self.is_result_sure) = (Instant::now(), !line.follows_message);
+        }
+        self.transcript.add(meaning, line.text)
+    }
+
+    fn answer_prompt(&mut self) -> io::Result<()> {
+        let answers = self.answers.get_or_insert_with(|| self.command.answers(self.rest.next()));
+        let Some(Message::Text(text, end)) = answers.pop() else {
+            let cure = "give one as the next argument, with no Ctrl-Z or Esc inside it";
+            let reason = format!("{} asks for a text: {cure}", self.line);
+            return Err(io::Error::new(ErrorKind::InvalidInput, reason));
+        };
+        writeln!(io::stdout(), "> {text}")?;
+        self.exchange.send(Message::Text(text, end))
+    }
+}
+
+fn is_shown(line: &Line) -> bool {
+    !matches!(line.kind, Kind::Prompt | Kind::Retraction)
+}
+
+fn is_about_one_line(error: &io::Error) -> bool {
+    matches!(error.kind(), ErrorKind::InvalidData | ErrorKind::QuotaExceeded)
 }

@@ -3,10 +3,12 @@
 //!     cargo run --example modem -- /dev/ttyUSB2 ATI AT+CSQ
 //!     cargo run --example modem -- /dev/ttyUSB2 --timeout 60000 AT+CMGF=1 'AT+CMGS="+15550100"' Hello
 
+mod command;
 #[path = "../common/mod.rs"]
 mod common;
 mod dialogue;
-mod sorter;
+mod lines;
+mod transcript;
 
 use std::io;
 use std::path::PathBuf;
@@ -22,7 +24,8 @@ use crate::dialogue::Modem;
 /// Commands are printed after ">", replies after "<", and unsolicited lines after "!".
 ///
 /// When a command prompts for a text, as AT+CMGS does for an SMS, the next argument is that text.
-/// Ctrl-Z is added to it. A network can take a minute over an SMS, so raise the timeout.
+/// Ctrl-Z is added to it, unless the command's last number is its length, as in AT+CIPSEND=5. A
+/// network can take a minute over an SMS, so raise the timeout.
 #[derive(Parser)]
 #[command(name = "modem")]
 struct Args {
@@ -40,6 +43,8 @@ struct Args {
     /// Go on printing unsolicited lines after the last command
     #[arg(long)]
     listen: bool,
+    #[command(flatten)]
+    flags: common::PortFlags,
 }
 
 #[tokio::main(flavor = "current_thread")]
@@ -49,7 +54,7 @@ async fn main() -> ExitCode {
 
 async fn run(args: Args) -> io::Result<()> {
     // An old "OK" must not be taken for the answer to our first command.
-    let port = common::options(args.settings).discard_on_open(true).open(args.port).await?;
+    let port = args.flags.options(args.settings).discard_on_open(true).open(args.port).await?;
     let (mut modem, mut commands) = (Modem::new(port)?, args.commands.into_iter());
     while let Some(command) = commands.next() {
         modem.run(&command, &mut commands, common::ms(args.timeout)).await?;
@@ -57,5 +62,5 @@ async fn run(args: Args) -> io::Result<()> {
     if args.listen {
         modem.listen().await?;
     }
-    modem.close().await
+    Ok(())
 }

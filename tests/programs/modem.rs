@@ -131,3 +131,86 @@ async fn only_a_true_result_ends_a_command() {
         assert_eq!(converse(&[command], &[(&heard, &said)]).await, expected);
     }
 }
+
+#[tokio::test]
+async fn what_vendors_vary_in_is_sorted_too() {
+    let check = async |(command, said, code, shown): (&str, &str, i32, &str)| {
+        let (status, printed) = converse(&[command], &[(&format!("{command}\r"), said)]).await;
+        let printed = printed.split("modem: ").next().unwrap();
+        assert_eq!((status, printed), (code, &*format!("> {command}\n{shown}\n")));
+    };
+    let cases = [
+        ("ATI", "\r\n^RSSI: 17\r\n\r\nE173\r\n\r\nOK\r\n", 0, "! ^RSSI: 17\n< E173\n< OK"),
+        (
+            "AT",
+            "*PSUTTZ: 1\r\n#QSS: 2\r\n%CSTAT: 1\r\nOK\r\n",
+            0,
+            "! *PSUTTZ: 1\n! #QSS: 2\n! %CSTAT: 1\n< OK",
+        ),
+        (
+            "AT",
+            "\0RDY\r\n^SYSSTART\r\nSMS Ready\r\nOK\r\n",
+            0,
+            "! RDY\n! ^SYSSTART\n! SMS Ready\n< OK",
+        ),
+        (
+            "at^hcsq?;+csq",
+            "^HCSQ: 1\r\n+CS: 2\r\n+CSQ: 3\r\nOK\r\n",
+            0,
+            "< ^HCSQ: 1\n! +CS: 2\n< +CSQ: 3\n< OK",
+        ),
+        (
+            "AT+CREG?",
+            "+CREG: 1,\"12\"\r\n+CREG: 2,1\r\nOK\r\n",
+            0,
+            "! +CREG: 1,\"12\"\n< +CREG: 2,1\n< OK",
+        ),
+        ("ATI", "+GCAP: +CGSM\r\n+15550100\r\nOK\r\n", 0, "< +GCAP: +CGSM\n< +15550100\n< OK"),
+        ("AT+CCID", "+ICCID: 89\r\nOK\r\n", 0, "< +ICCID: 89\n< OK"),
+        ("AT+CLAC", "+CSQ\r\n^BOOT\r\nOK\r\n", 0, "< +CSQ\n< ^BOOT\n< OK"),
+        // The end of an earlier call is not this command's result.
+        ("AT&D2+CSQ", "\r\nNO CARRIER\r\n\r\nOK\r\n", 0, "! NO CARRIER\n< OK"),
+        ("ATD*99#", "\r\nNO CARRIER\r\n", 1, "< NO CARRIER"),
+        ("AT^X", "\r\nCOMMAND NOT SUPPORT\r\n", 1, "< COMMAND NOT SUPPORT"),
+        ("AT+CIPSHUT", "\r\nSHUT OK\r\n", 0, "< SHUT OK"),
+        // Results as numbers end with CR, and replies with CR LF.
+        ("ATV0", "ATV0\r0\r", 0, "< 0"),
+        ("ATS0?", "2\r4\r\n0\r", 0, "! 2\n< 4\n< 0"),
+        ("ATX", "4\r", 1, "< 4"),
+        ("ATD1", "7\r", 1, "< 7"),
+        ("ATS0?", "\r\n0\r\n\r\nERROR\r\n", 1, "< 0\n< ERROR"),
+    ];
+    futures_util::future::join_all(cases.map(check)).await;
+}
+
+#[tokio::test]
+async fn other_prompts_are_answered_and_data_of_a_given_length_gets_no_ctrl_z() {
+    for (command, prompt, sent, said, shown) in [
+        ("AT+CMGS=5", "\r\n>", "Hello\x1a", "\r\nOK\r\n", "< OK"),
+        ("AT+CMGS=5", "\r\n> \r\nRING\r\n", "Hello\x1a", "\r\nOK\r\n", "! RING\n< OK"),
+        ("AT+CMGS=5", "\r\n> ", "Hello\x1a", "+CMGS: 7\r\n0\r", "< +CMGS: 7\n< 0"),
+        ("AT+CIPSEND", "\r\n> ", "Hello\x1a", "\r\nSEND OK\r\n", "< SEND OK"),
+        ("AT+CIPSEND=5", "\r\n>", "Hello", "\r\nSEND OK\r\n", "< SEND OK"),
+        ("AT+USOWR=0,5", "\r\n@", "Hello", "\r\nOK\r\n", "< OK"),
+    ] {
+        let script = [(&*format!("{command}\r"), prompt), (sent, said), ("AT\r", "\r\nOK\r\n")];
+        let expected = format!("> {command}\n> Hello\n{shown}\n> AT\n< OK\n");
+        assert_eq!(converse(&[command, "Hello", "AT"], &script).await, (0, expected));
+    }
+}
+
+#[tokio::test]
+async fn listening_goes_on_until_the_hang_up() {
+    let pty = Pty::new().unwrap();
+    let mut modem = example("modem");
+    let mut modem = Running::start(modem.arg(pty.path()).args(["--timeout", "30000", "--listen"]));
+    take_through(&pty, "AT\r").await;
+    pty.write_all(b"\r\nOK\r\n").await.unwrap();
+    for line in ["> AT", "< OK"] {
+        assert_eq!(modem.line().await.unwrap(), line);
+    }
+    pty.write_all(b"\r\n^BOOT: 1\r\n").await.unwrap();
+    assert_eq!(modem.line().await.unwrap(), "! ^BOOT: 1");
+    drop(pty);
+    modem.logs("hung up").await;
+}
