@@ -1,11 +1,14 @@
-//! One request, through tokio-modbus.
+//! Requests through tokio-modbus, each in a turn of the arbiter.
 //!
 //! Its `Reader` and `Writer` check an answer against the request only in a debug build, and by a
 //! panic, so we make the calls ourselves.
 
+use std::io::{self, ErrorKind};
 use std::time::Duration;
 
 use stopbit::SerialPort;
+use stopbit::dialog::Arbiter;
+use tokio::io::AsyncWriteExt;
 use tokio::time::timeout;
 use tokio_modbus::prelude::{Client as _, Request, Response, Slave, rtu};
 
@@ -16,21 +19,25 @@ use crate::frame::{BROADCAST, Frame, WRITE_SEVERAL, to_bytes};
 /// The time that servers get to act on a broadcast before anything else is sent.
 const TURNAROUND: Duration = ms(100);
 
+/// One unit. Clients for other units, in other tasks, could share a clone of the arbiter.
 pub struct Client {
-    pub port: SerialPort,
-    pub unit: u8,
-    pub gap: Duration,
-    pub patience: Duration,
+    bus: Arbiter,
+    unit: u8,
+    limit: Duration,
 }
 
 impl Client {
-    pub async fn read(self, address: u16, count: u16) -> Result<Vec<u16>> {
+    pub fn new(port: SerialPort, unit: u8, limit: Duration) -> Self {
+        Self { bus: Arbiter::new(port).busy_limit(limit), unit, limit }
+    }
+
+    pub async fn read(&self, address: u16, count: u16) -> Result<Vec<u16>> {
         if self.unit == BROADCAST {
             return Err(
                 "unit 0 is a broadcast, which no server answers, so it cannot be read".into()
             );
         }
-        self.prepare(address, count).await?;
+        check_range(address, count)?;
         match self.call(Request::ReadHoldingRegisters(address, count)).await? {
             Response::ReadHoldingRegisters(values) if values.len() == count.into() => Ok(values),
             Response::ReadHoldingRegisters(values) => {
@@ -41,9 +48,9 @@ impl Client {
         }
     }
 
-    pub async fn write(self, address: u16, values: &[u16]) -> Result<()> {
+    pub async fn write(&self, address: u16, values: &[u16]) -> Result<()> {
         let count = u16::try_from(values.len())?;
-        self.prepare(address, count).await?;
+        check_range(address, count)?;
         if self.unit == BROADCAST {
             let data = [to_bytes(&[address, count]), vec![2 * count as u8], to_bytes(values)];
             return self.broadcast(WRITE_SEVERAL, data.concat()).await;
@@ -60,40 +67,51 @@ impl Client {
         }
     }
 
-    async fn prepare(&self, address: u16, count: u16) -> Result<()> {
-        if address.checked_add(count - 1).is_none() {
-            return Err(format!("{count} registers from {address} go past the last, 65535").into());
+    async fn call(&self, request: Request<'_>) -> Result<Response> {
+        let (unit, limit, mut has_begun) = (self.unit, self.limit, false);
+        let turn = self.bus.turn(limit, |io| {
+            has_begun = true;
+            // Only an error of the line or of the protocol leaves a reply on its way, and so needs
+            // the guard time. A unit's refusal is a whole reply.
+            async move { rtu::attach_slave(io, Slave(unit)).call(request).await.map_err(to_io) }
+        });
+        match turn.await {
+            Err(error) if has_begun && error.kind() == ErrorKind::TimedOut => {
+                Err(format!("unit {unit} gave no answer in {limit:?}").into())
+            }
+            response => Ok(response??),
         }
-        // A frame must follow a silence.
-        self.port.discard_until_quiet(self.gap, self.patience).await?;
-        Ok(())
-    }
-
-    async fn call(self, request: Request<'_>) -> Result<Response> {
-        let Self { port, unit, patience, .. } = self;
-        let late = |_| format!("unit {unit} gave no answer in {patience:?}");
-        let mut server = rtu::attach_slave(port, Slave(unit));
-        Ok(timeout(patience, server.call(request)).await.map_err(late)???)
     }
 
     /// tokio-modbus would wait for an answer.
-    async fn broadcast(self, function: u8, data: Vec<u8>) -> Result<()> {
+    async fn broadcast(&self, function: u8, data: Vec<u8>) -> Result<()> {
         let frame = Frame { unit: BROADCAST, function, data }.encode();
-        let send = async {
-            self.port.write_all(&frame).await?;
-            self.port.drain().await
-        };
-        let limit =
-            self.patience.saturating_add(self.port.settings()?.char_time() * frame.len() as u32);
-        timeout(limit, send)
-            .await
-            .map_err(|_| format!("the line took no broadcast in {limit:?}"))??;
-        // Only a collision or damage can come now.
-        if let Ok(Err(error)) = timeout(TURNAROUND.max(self.gap), self.port.read(&mut [0])).await {
-            if error.kind() == std::io::ErrorKind::InvalidData {
-                return Err(error.into());
+        let settings = self.bus.connected().await?.settings()?;
+        let pause = TURNAROUND.max(settings.modbus_gap());
+        let limit = self.limit.saturating_add(settings.char_time() * frame.len() as u32 + pause);
+        let turn = self.bus.turn(limit, |mut io| async move {
+            io.write_all(&frame).await?;
+            io.flush().await?;
+            // Only a collision or damage can come now.
+            match timeout(pause, tokio::io::copy(&mut io, &mut tokio::io::sink())).await {
+                Ok(Err(error)) if error.kind() == ErrorKind::InvalidData => Err(error),
+                _ => Ok(()),
             }
-        }
-        Ok(self.port.close().await?)
+        });
+        Ok(turn.await?)
+    }
+}
+
+fn check_range(address: u16, count: u16) -> Result<()> {
+    match address.checked_add(count - 1) {
+        Some(_) => Ok(()),
+        None => Err(format!("{count} registers from {address} go past the last, 65535").into()),
+    }
+}
+
+fn to_io(error: tokio_modbus::Error) -> io::Error {
+    match error {
+        tokio_modbus::Error::Transport(error) => error,
+        error => io::Error::other(error),
     }
 }

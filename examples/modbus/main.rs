@@ -1,4 +1,4 @@
-//! Modbus RTU on a `SerialPort`: tokio-modbus's client, and a small server.
+//! Modbus RTU on a `SerialPort`: tokio-modbus's client behind an `Arbiter`, and a small server.
 //!
 //!     cargo run --example modbus -- /dev/ttyUSB0 read 0 10
 //!     cargo run --example modbus -- /dev/ttyUSB1 serve 11 22 33
@@ -38,6 +38,8 @@ struct Args {
     /// For a two-wire RS-485 adapter that hears what it sends
     #[arg(long, global = true)]
     remove_echo: bool,
+    #[command(flatten)]
+    flags: common::PortFlags,
     #[command(subcommand)]
     command: Command,
 }
@@ -77,18 +79,18 @@ async fn main() -> ExitCode {
 }
 
 async fn run(args: Args) -> Result<()> {
-    let (unit, gap, patience) = (args.unit, args.settings.modbus_gap(), common::ms(args.timeout));
-    let mut options = common::options(args.settings);
+    let (unit, gap, limit) = (args.unit, args.settings.modbus_gap(), common::ms(args.timeout));
+    let mut options = args.flags.options(args.settings);
     let port = options.discard_on_open(true).remove_echo(args.remove_echo).open(args.port).await?;
     match args.command {
         Command::Read { address, count } => {
-            let values = Client { port, unit, gap, patience }.read(address, count).await?;
+            let values = Client::new(port, unit, limit).read(address, count).await?;
             for (register, value) in (u32::from(address)..).zip(values) {
                 common::print(format_args!("{register} = {value}"))?;
             }
         }
         Command::Write { address, values } => {
-            Client { port, unit, gap, patience }.write(address, &values).await?;
+            Client::new(port, unit, limit).write(address, &values).await?;
             let verb = if unit == BROADCAST { "broadcast" } else { "wrote" };
             common::print(format_args!("{verb} {} registers from {address}", values.len()))?;
         }
