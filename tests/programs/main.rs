@@ -9,6 +9,7 @@ mod common;
 
 #[cfg(target_os = "linux")]
 mod child;
+mod console;
 #[cfg(target_os = "linux")]
 mod gateway;
 #[cfg(target_os = "linux")]
