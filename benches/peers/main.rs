@@ -13,6 +13,8 @@ mod codecs;
 mod com;
 mod contenders;
 #[cfg(target_os = "linux")]
+mod dialog;
+#[cfg(target_os = "linux")]
 mod footprint;
 #[cfg(unix)]
 mod gap;
@@ -53,6 +55,10 @@ fn main() {
         ("server", servers::beside_ser2net),
         ("codecs", codecs::run),
         ("packets", codecs::packets_in_noise),
+        #[cfg(target_os = "linux")]
+        ("arbiter", dialog::arbiter),
+        #[cfg(target_os = "linux")]
+        ("expect", dialog::expect),
         ("sim", sim::run),
     ];
     for (_, run) in parts.iter().filter(|(name, _)| name.contains(&filter)) {
