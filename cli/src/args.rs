@@ -16,9 +16,19 @@ pub struct PortArgs {
     pub settings: Settings,
 }
 
-impl PortArgs {
-    pub fn builder(&self) -> Builder {
-        builder(self.settings.clone())
+// A doc comment here would become the help text of each command that flattens it.
+#[derive(clap::Args)]
+pub struct OpenFlags {
+    /// Open the port even if its driver does not take the settings
+    #[arg(long)]
+    no_verify: bool,
+}
+
+impl OpenFlags {
+    pub fn builder(&self, settings: Settings) -> Builder {
+        let mut builder = builder(settings);
+        builder.verify(!self.no_verify);
+        builder
     }
 }
 
@@ -69,5 +79,48 @@ impl clap::FromArgMatches for PortArgs {
 
     fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
         Self::from_arg_matches(matches).map(|parsed| *self = parsed)
+    }
+}
+
+/// Bytes from the command line, in which `\r`, `\n`, `\t`, `\e`, `\xHH` and `\\` are escapes.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Text(pub Vec<u8>);
+
+impl std::str::FromStr for Text {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let (mut bytes, mut rest) = (Vec::new(), text.as_bytes());
+        loop {
+            let byte;
+            (byte, rest) = match rest {
+                [] if bytes.is_empty() => return Err("it is empty"),
+                [] => return Ok(Self(bytes)),
+                [b'\\', b'r', rest @ ..] => (b'\r', rest),
+                [b'\\', b'n', rest @ ..] => (b'\n', rest),
+                [b'\\', b't', rest @ ..] => (b'\t', rest),
+                [b'\\', b'e', rest @ ..] => (0x1b, rest),
+                [b'\\', b'\\', rest @ ..] => (b'\\', rest),
+                [b'\\', b'x', rest @ ..] => {
+                    let digit = |at: usize| char::from(*rest.get(at)?).to_digit(16);
+                    let (high, low) = digit(0).zip(digit(1)).ok_or(r"\x needs two hex digits")?;
+                    ((high * 16 + low) as u8, &rest[2..])
+                }
+                [byte, rest @ ..] => (*byte, rest),
+            };
+            bytes.push(byte);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Text;
+
+    #[test]
+    fn escapes_are_decoded_and_any_other_backslash_is_kept() {
+        let text = r"\n=> \xFf\e\\n C:\>".parse();
+        assert_eq!(text, Ok(Text(b"\n=> \xff\x1b\\n C:\\>".to_vec())));
+        assert!(["", r"\x1", r"\xzz"].iter().all(|text| text.parse::<Text>().is_err()));
     }
 }

@@ -4,7 +4,7 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 
-use crate::{log, manual, program};
+use crate::{log, manual, program, term};
 
 const AFTER_HELP: &str = "\
 PORT is a path (/dev/ttyUSB0, COM3), USB ids (usb:0403:6001) or a URL (rfc2217://host:2217).
@@ -19,6 +19,7 @@ number when a signal cuts a job short. A command that runs until it is stopped e
 #[derive(Parser)]
 #[command(name = "stopbit", version, after_help = AFTER_HELP)]
 enum Command {
+    Term(term::Args),
     Log(log::Args),
     Completions(manual::CompletionsArgs),
     Man(manual::ManArgs),
@@ -29,6 +30,7 @@ pub fn main() -> ExitCode {
     let command = Command::parse();
     program::run("stopbit", async {
         match command {
+            Command::Term(args) => term::run(args).await,
             Command::Log(args) => log::run(args).await,
             Command::Completions(args) => manual::completions(args, Command::command()),
             Command::Man(args) => manual::man(args, Command::command()),

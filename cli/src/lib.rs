@@ -4,12 +4,17 @@
 #![deny(unsafe_code)]
 
 mod args;
+mod child;
 mod command;
+mod connect;
 mod log;
 mod manual;
 mod message;
 mod program;
+mod screen;
 #[allow(unsafe_code)]
 mod sys;
+mod term;
 
 pub use self::command::main;
+pub use self::term::term_example;

@@ -12,10 +12,14 @@ pub fn set_program_name(name: &'static str) {
 
 /// Prints a message on standard error, after the program's name. It may have several lines.
 pub fn say(message: impl Display) {
-    let name = PROGRAM_NAME.get().unwrap_or(&"stopbit");
-    let lines = Vec::from_iter(message.to_string().lines().map(escape));
     // One write, so that it is not mixed with a child's output. A failure has nowhere to be told.
-    let _ = io::stderr().write_all(format!("{name}: {}\n", lines.join("\n")).as_bytes());
+    let _ = io::stderr().write_all(line(message).as_bytes());
+}
+
+/// Returns what [`say`] prints.
+pub fn line(message: impl Display) -> String {
+    let name = PROGRAM_NAME.get().unwrap_or(&"stopbit");
+    format!("{name}: {}\n", Vec::from_iter(message.to_string().lines().map(escape)).join("\n"))
 }
 
 /// Writes a command's result to standard output. If the reader has had enough, as `head` does, the

@@ -2,6 +2,8 @@
 
 use std::io;
 use std::process::ExitCode;
+use std::sync::mpsc;
+use std::time::Duration;
 
 use crate::message;
 
@@ -19,7 +21,13 @@ pub fn run(name: &'static str, command: impl Future<Output = Outcome>) -> ExitCo
         outcome
     });
     outcome.unwrap_or_else(|error| {
-        message::say(error);
+        // Standard error may be a pipe that nobody reads, and by now signals do not end us.
+        let (done, said) = mpsc::channel();
+        std::thread::spawn(move || {
+            message::say(error);
+            done.send(())
+        });
+        let _ = said.recv_timeout(Duration::from_secs(10));
         ExitCode::FAILURE
     })
 }

@@ -19,5 +19,3 @@ mod modem;
 mod simple;
 #[cfg(target_os = "linux")]
 mod stty;
-#[cfg(target_os = "linux")]
-mod term;

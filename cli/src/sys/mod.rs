@@ -1,4 +1,4 @@
-//! What differs between systems: signals, and the user's terminal.
+//! What differs between systems: signals, the user's terminal and child processes.
 
 #[cfg(unix)]
 mod unix;

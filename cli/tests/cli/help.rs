@@ -11,7 +11,7 @@ async fn a_wrong_command_line_exits_with_2_and_a_failure_with_1() {
         (&["log"], 2, "<PORT>"),
         (&["log", "usb:0403"], 2, "0403:6001"),
         (&["log", "/no/port", "9600", "8X1"], 2, "\"X\""),
-        (&["log", "/no/\x1b[2Jport"], 1, r"stopbit: /no/\u{1b}[2Jport: cannot open"),
+        (&["term", "/no/\x1b[2Jport"], 1, r"stopbit: /no/\u{1b}[2Jport: cannot open"),
     ] {
         let output = soon(stopbit(arguments).output()).await.unwrap();
         let said = String::from_utf8(output.stderr).unwrap();

@@ -5,3 +5,5 @@ mod common;
 
 mod help;
 mod support;
+#[cfg(target_os = "linux")]
+mod term_example;
