@@ -4,7 +4,7 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 
-use crate::{log, manual, program, term};
+use crate::{exec, log, manual, program, term};
 
 const AFTER_HELP: &str = "\
 PORT is a path (/dev/ttyUSB0, COM3), USB ids (usb:0403:6001) or a URL (rfc2217://host:2217).
@@ -21,6 +21,7 @@ number when a signal cuts a job short. A command that runs until it is stopped e
 enum Command {
     Term(term::Args),
     Log(log::Args),
+    Exec(exec::Args),
     Completions(manual::CompletionsArgs),
     Man(manual::ManArgs),
 }
@@ -32,6 +33,7 @@ pub fn main() -> ExitCode {
         match command {
             Command::Term(args) => term::run(args).await,
             Command::Log(args) => log::run(args).await,
+            Command::Exec(args) => exec::run(args).await,
             Command::Completions(args) => manual::completions(args, Command::command()),
             Command::Man(args) => manual::man(args, Command::command()),
         }

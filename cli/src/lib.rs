@@ -7,6 +7,7 @@ mod args;
 mod child;
 mod command;
 mod connect;
+mod exec;
 mod log;
 mod manual;
 mod message;
