@@ -4,6 +4,8 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 
+#[cfg(unix)]
+use crate::pty::{attach, pair, replay};
 use crate::{exec, log, manual, program, term};
 
 const AFTER_HELP: &str = "\
@@ -22,6 +24,12 @@ enum Command {
     Term(term::Args),
     Log(log::Args),
     Exec(exec::Args),
+    #[cfg(unix)]
+    Pair(pair::Args),
+    #[cfg(unix)]
+    Attach(attach::Args),
+    #[cfg(unix)]
+    Replay(replay::Args),
     Completions(manual::CompletionsArgs),
     Man(manual::ManArgs),
 }
@@ -34,6 +42,12 @@ pub fn main() -> ExitCode {
             Command::Term(args) => term::run(args).await,
             Command::Log(args) => log::run(args).await,
             Command::Exec(args) => exec::run(args).await,
+            #[cfg(unix)]
+            Command::Pair(args) => pair::run(args).await,
+            #[cfg(unix)]
+            Command::Attach(args) => attach::run(args).await,
+            #[cfg(unix)]
+            Command::Replay(args) => replay::run(args).await,
             Command::Completions(args) => manual::completions(args, Command::command()),
             Command::Man(args) => manual::man(args, Command::command()),
         }

@@ -12,6 +12,8 @@ mod log;
 mod manual;
 mod message;
 mod program;
+#[cfg(unix)]
+mod pty;
 mod screen;
 #[allow(unsafe_code)]
 mod sys;
