@@ -6,7 +6,7 @@ use clap::{CommandFactory, Parser};
 
 #[cfg(unix)]
 use crate::pty::{attach, pair, replay};
-use crate::{exec, log, manual, program, term};
+use crate::{exec, log, manual, program, show, term};
 
 const AFTER_HELP: &str = "\
 PORT is a path (/dev/ttyUSB0, COM3), USB ids (usb:0403:6001) or a URL (rfc2217://host:2217).
@@ -28,6 +28,7 @@ enum Command {
     Pair(pair::Args),
     #[cfg(unix)]
     Attach(attach::Args),
+    Show(show::Args),
     #[cfg(unix)]
     Replay(replay::Args),
     Completions(manual::CompletionsArgs),
@@ -46,6 +47,7 @@ pub fn main() -> ExitCode {
             Command::Pair(args) => pair::run(args).await,
             #[cfg(unix)]
             Command::Attach(args) => attach::run(args).await,
+            Command::Show(args) => show::run(args),
             #[cfg(unix)]
             Command::Replay(args) => replay::run(args).await,
             Command::Completions(args) => manual::completions(args, Command::command()),

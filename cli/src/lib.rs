@@ -15,6 +15,7 @@ mod program;
 #[cfg(unix)]
 mod pty;
 mod screen;
+mod show;
 #[allow(unsafe_code)]
 mod sys;
 mod term;
