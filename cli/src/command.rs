@@ -6,7 +6,7 @@ use clap::{CommandFactory, Parser};
 
 #[cfg(unix)]
 use crate::pty::{attach, pair, replay};
-use crate::{exec, log, manual, program, show, term};
+use crate::{exec, list, log, manual, program, show, term};
 
 const AFTER_HELP: &str = "\
 PORT is a path (/dev/ttyUSB0, COM3), USB ids (usb:0403:6001) or a URL (rfc2217://host:2217).
@@ -21,6 +21,7 @@ number when a signal cuts a job short. A command that runs until it is stopped e
 #[derive(Parser)]
 #[command(name = "stopbit", version, after_help = AFTER_HELP)]
 enum Command {
+    List(list::Args),
     Term(term::Args),
     Log(log::Args),
     Exec(exec::Args),
@@ -40,6 +41,7 @@ pub fn main() -> ExitCode {
     let command = Command::parse();
     program::run("stopbit", async {
         match command {
+            Command::List(args) => list::run(args).await,
             Command::Term(args) => term::run(args).await,
             Command::Log(args) => log::run(args).await,
             Command::Exec(args) => exec::run(args).await,

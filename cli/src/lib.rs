@@ -8,6 +8,7 @@ mod child;
 mod command;
 mod connect;
 mod exec;
+mod list;
 mod log;
 mod manual;
 mod message;

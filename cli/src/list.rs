@@ -1,0 +1,192 @@
+//! `stopbit list`.
+
+use std::fmt::Write;
+use std::process::ExitCode;
+
+use serde_json::{Value, json};
+use stopbit::Holder;
+use stopbit::discovery::{self, Change, PortInfo, Selector, Watcher};
+
+use crate::message::{escape, print, say};
+use crate::program::Outcome;
+use crate::sys::Signals;
+
+/// List the serial ports, without opening any
+///
+/// The SELECTOR of a USB port can be given to any command as its PORT, and so can
+/// usb:VENDOR:PRODUCT,location=LOCATION. HELD BY names the processes that have the port open, as
+/// far as Linux lets this user see them.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  stopbit list --watch
+  stopbit list --json | jq -r '.[] | select(.usb) | .path'")]
+pub struct Args {
+    /// Go on, marking arrivals with "+" and removals with "-"
+    #[arg(long, short)]
+    watch: bool,
+    /// Print a JSON array, or with --watch an object on each line
+    #[arg(long)]
+    json: bool,
+}
+
+const HEADINGS: [&str; 6] = ["PORT", "DRIVER", "SELECTOR", "LOCATION", "NAME", "HELD BY"];
+
+struct Entry {
+    port: PortInfo,
+    holders: Vec<Holder>,
+}
+
+pub async fn run(args: Args) -> Outcome {
+    if args.watch {
+        let mut signals = Signals::stop_requests()?;
+        return tokio::select! {
+            outcome = watch(args.json) => outcome,
+            _ = signals.recv() => Ok(ExitCode::SUCCESS),
+        };
+    }
+    let mut entries = Vec::new();
+    for port in discovery::list().await? {
+        entries.push(Entry::of_present(port).await);
+    }
+    if args.json {
+        print(json_line(&entries.iter().map(Entry::json).collect()))?;
+    } else if entries.is_empty() {
+        say("there are no serial ports");
+    } else {
+        print(table(&entries))?;
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+async fn watch(as_json: bool) -> Outcome {
+    let mut watcher = Watcher::new()?;
+    loop {
+        let (mark, event, entry) = match watcher.recv().await? {
+            Change::Added(port) => ('+', "added", Entry::of_present(port).await),
+            Change::Removed(port) => ('-', "removed", Entry { port, holders: Vec::new() }),
+            _ => continue,
+        };
+        if as_json {
+            let mut object = entry.json();
+            object["event"] = event.into();
+            print(json_line(&object))?;
+        } else {
+            let cells = entry.cells().into_iter().filter(|cell| !cell.is_empty());
+            print(format!("{mark} {}\n", Vec::from_iter(cells).join("  ")))?;
+        }
+    }
+}
+
+impl Entry {
+    async fn of_present(port: PortInfo) -> Self {
+        // Only Linux can tell, and a port may have gone since it was listed.
+        let holders = discovery::holders(&port.path).await.unwrap_or_default();
+        Self { port, holders }
+    }
+
+    fn cells(&self) -> [String; 6] {
+        let (port, usb) = (&self.port, self.port.usb.as_ref());
+        let names =
+            usb.iter().flat_map(|usb| [&usb.manufacturer, &usb.product, &usb.interface_name]);
+        let mut names = Vec::from_iter(names.flatten().cloned());
+        names.dedup();
+        let cells = [
+            port.path.display().to_string(),
+            port.driver.clone().unwrap_or_default(),
+            usb.map(|_| Selector::from(port).to_string()).unwrap_or_default(),
+            usb.and_then(|usb| usb.location.clone()).unwrap_or_default(),
+            names.join(" "),
+            Vec::from_iter(self.holders.iter().map(Holder::to_string)).join(", "),
+        ];
+        cells.map(|cell| escape(&cell))
+    }
+
+    fn json(&self) -> Value {
+        let port = &self.port;
+        let usb = port.usb.as_ref().map(|usb| {
+            json!({
+                "vendor_id": format!("{:04x}", usb.vendor_id),
+                "product_id": format!("{:04x}", usb.product_id),
+                "serial_number": usb.serial_number,
+                "manufacturer": usb.manufacturer,
+                "product": usb.product,
+                "interface": usb.interface,
+                "interface_name": usb.interface_name,
+                "location": usb.location,
+            })
+        });
+        let holders = self.holders.iter().map(|it| json!({ "pid": it.pid, "name": it.name }));
+        json!({
+            "path": port.path.to_string_lossy(),
+            "stable_path": port.stable_path.as_ref().map(|path| path.to_string_lossy()),
+            "driver": port.driver,
+            "selector": Selector::from(port).to_string(),
+            "usb": usb,
+            "holders": Value::from_iter(holders),
+        })
+    }
+}
+
+/// Leaves out the columns that are empty throughout.
+fn table(entries: &[Entry]) -> String {
+    let rows = Vec::from_iter(entries.iter().map(Entry::cells));
+    let widths: [usize; 6] = std::array::from_fn(|column| {
+        match rows.iter().map(|row| row[column].chars().count()).max() {
+            None | Some(0) => 0,
+            Some(width) => width.max(HEADINGS[column].len()),
+        }
+    });
+    let mut text = String::new();
+    for row in [HEADINGS.map(String::from)].iter().chain(&rows) {
+        let columns = row.iter().zip(widths).filter(|&(_, width)| width > 0);
+        let cells = Vec::from_iter(columns.map(|(cell, width)| format!("{cell:width$}")));
+        let _ = writeln!(text, "{}", cells.join("  ").trim_end());
+    }
+    text
+}
+
+/// Writes JSON in ASCII, since serde_json lets DEL and the C1 controls through to the terminal.
+fn json_line(value: &Value) -> String {
+    let mut line = String::new();
+    for unit in value.to_string().encode_utf16() {
+        match u8::try_from(unit) {
+            Ok(byte @ b' '..=b'~') => line.push(char::from(byte)),
+            _ => line += &format!("\\u{unit:04x}"),
+        }
+    }
+    line + "\n"
+}
+
+#[cfg(test)]
+mod tests {
+    use stopbit::discovery::UsbInfo;
+
+    use super::*;
+
+    const HOSTILE: &str = "\x1b[2J\u{9b}\u{202e}😀";
+
+    fn entries() -> [Entry; 2] {
+        let (mut adapter, mut usb) = (PortInfo::new("/dev/ttyUSB0"), UsbInfo::new(0x1a86, 0x7523));
+        (usb.product, usb.serial_number) = (Some(HOSTILE.into()), Some("A1".into()));
+        usb.location = Some("1-1.4".into());
+        adapter.usb = Some(usb);
+        [PortInfo::new("/dev/ttyS0"), adapter].map(|port| Entry { port, holders: Vec::new() })
+    }
+
+    #[test]
+    fn the_table_lines_up_and_spells_out_controls() {
+        let expected = r"PORT          SELECTOR                 LOCATION  NAME
+/dev/ttyS0
+/dev/ttyUSB0  usb:1a86:7523,serial=A1  1-1.4     \u{1b}[2J\u{9b}\u{202e}😀
+";
+        assert_eq!(table(&entries()), expected);
+    }
+
+    #[test]
+    fn json_is_printable_ascii_and_reads_back_exactly() {
+        let line = json_line(&entries()[1].json());
+        assert!(line.trim_end().bytes().all(|byte| matches!(byte, b' '..=b'~')), "{line}");
+        let usb = &serde_json::from_str::<Value>(&line).unwrap()["usb"];
+        assert_eq!((&usb["product"], &usb["location"]), (&json!(HOSTILE), &json!("1-1.4")));
+    }
+}
