@@ -6,7 +6,7 @@ use clap::{CommandFactory, Parser};
 
 #[cfg(unix)]
 use crate::pty::{attach, pair, replay};
-use crate::{exec, list, log, manual, program, show, term};
+use crate::{detect, exec, list, log, manual, program, show, term};
 
 const AFTER_HELP: &str = "\
 PORT is a path (/dev/ttyUSB0, COM3), USB ids (usb:0403:6001) or a URL (rfc2217://host:2217).
@@ -25,6 +25,7 @@ enum Command {
     Term(term::Args),
     Log(log::Args),
     Exec(exec::Args),
+    Detect(detect::Args),
     #[cfg(unix)]
     Pair(pair::Args),
     #[cfg(unix)]
@@ -45,6 +46,7 @@ pub fn main() -> ExitCode {
             Command::Term(args) => term::run(args).await,
             Command::Log(args) => log::run(args).await,
             Command::Exec(args) => exec::run(args).await,
+            Command::Detect(args) => detect::run(args).await,
             #[cfg(unix)]
             Command::Pair(args) => pair::run(args).await,
             #[cfg(unix)]

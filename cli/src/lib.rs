@@ -7,6 +7,7 @@ mod args;
 mod child;
 mod command;
 mod connect;
+mod detect;
 mod exec;
 mod list;
 mod log;

@@ -1,0 +1,7 @@
+//! `stopbit detect`.
+
+mod command;
+mod sample;
+mod search;
+
+pub use self::command::{Args, run};
