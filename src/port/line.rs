@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use super::inner::{Finally, Inner};
 use super::serial_port::SerialPort;
-use super::timing::race;
 use crate::backend::{Control, Flow};
+use crate::rt::race;
 use crate::{Action, Queue};
 
 /// The length of the break that tcsendbreak sends on Linux.

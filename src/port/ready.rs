@@ -8,9 +8,9 @@ use tokio::io::{Interest, Ready};
 
 use super::inner::Writer;
 use super::serial_port::SerialPort;
-use super::timing::race;
 use super::waiters::Waiter;
 use crate::backend::Stop;
+use crate::rt::race;
 
 impl SerialPort {
     /// Waits until a read or write, as `interest` says, is worth trying.

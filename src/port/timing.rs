@@ -2,27 +2,17 @@
 
 use std::future::poll_fn;
 use std::io;
-use std::pin::pin;
 use std::task::{Context, Poll, ready};
 use std::time::{Duration, Instant};
 
 use tokio::task::coop;
 
 use crate::backend::Timer;
+use crate::rt::race;
 
 /// The instant `duration` after `start`. Anything beyond thirty years is as good as never.
 pub(super) fn later(start: Instant, duration: Duration) -> Instant {
     start + duration.min(Duration::from_secs(30 * 365 * 86_400))
-}
-
-/// The output of whichever is ready first, or of `first` if both are.
-pub(super) async fn race<T>(first: impl Future<Output = T>, second: impl Future<Output = T>) -> T {
-    let (mut first, mut second) = (pin!(first), pin!(second));
-    poll_fn(|cx| match first.as_mut().poll(cx) {
-        Poll::Pending => second.as_mut().poll(cx),
-        ready => ready,
-    })
-    .await
 }
 
 /// Polls within the task's budget, so that a port that is always ready starves no other task.

@@ -1,7 +1,7 @@
 //! The locks, atomics and threads that loom replaces when it checks the concurrent code.
 //!
 //! A file that has loom models takes all of these from here. Other files use `std` and
-//! [`rt::lock`](super::lock).
+//! [`rt::lock`](super::lock()).
 
 use std::sync::PoisonError;
 use std::time::Duration;
