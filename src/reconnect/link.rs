@@ -30,8 +30,8 @@ pub(super) struct Session {
     pub(super) port: Arc<SerialPort>,
     pub(super) drain: Option<BoxFuture<io::Result<()>>>,
     hang_up: BoxFuture<io::Error>,
-    /// When the port was opened, or was last known to have input.
-    pub(super) last_heard: Instant,
+    /// When the port was opened, or was last seen to have unread input.
+    last_heard: Instant,
 }
 
 impl Session {
@@ -40,7 +40,8 @@ impl Session {
         if self.port.input_queued().is_ok_and(|count| count > 0) {
             self.last_heard = Instant::now();
         }
-        self.last_heard.elapsed()
+        let last_read = self.port.stats().last_input.unwrap_or(self.last_heard);
+        self.last_heard.max(last_read).elapsed()
     }
 }
 

@@ -9,7 +9,6 @@ use std::task::{Context, Poll, ready};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::runtime::Handle;
 use tokio::task::JoinHandle;
-use tokio::time::Instant;
 
 use super::error::copy;
 use super::link::{Link, Side};
@@ -203,12 +202,10 @@ impl AsyncRead for ReconnectingPort {
             return Poll::Ready(Ok(()));
         }
         self.link.poll_side(state, cx, Side::Read, Poll::Pending, |cx, session| {
-            let result = ready!(when_ready(
+            when_ready(
                 || session.port.poll_read_ready(cx),
                 || session.port.try_read_buf(buf).map(drop),
-            ));
-            session.last_heard = Instant::now();
-            Poll::Ready(result)
+            )
         })
     }
 }

@@ -78,7 +78,7 @@ impl Reconnector {
     /// This is for a device that talks all the time, behind an adapter or a network that can die
     /// without a sign. The port is closed and opened again, and reads and writes report a
     /// [gap](super::ReconnectingPort#gaps). The silence runs from the open, and then from each read
-    /// of the `ReconnectingPort`. While input waits unread, the line does not count as silent.
+    /// that gave input. While input waits unread, the line does not count as silent.
     ///
     /// [`connect`](Self::connect) gives its port away, so it refuses this option. With `connect`,
     /// put a timeout on your reads instead.
