@@ -48,7 +48,7 @@
 //! | `net` | ports on a terminal server, by RFC 2217 or raw TCP, and an RFC 2217 server |
 //! | `reconnect` | a port that reopens itself; turns `discovery` on |
 //! | `regex` | regular expressions for a console; turns `dialog` on |
-//! | `serde` | [`Settings`] and selectors in configuration files |
+//! | `serde` | [`Settings`] in configuration files; with `discovery`, selectors and a whole `PortConfig` too |
 //! | `serialport-4` | serialport's trait for the blocking port; turns `blocking` on |
 //! | `sim` | a simulated cable and RS-485 bus, and scripted devices, for tests |
 
@@ -82,6 +82,8 @@ pub mod sim;
 
 mod backend;
 mod builder;
+#[cfg(all(feature = "serde", feature = "discovery"))]
+mod config;
 mod error;
 mod port;
 mod rt;
@@ -90,6 +92,8 @@ mod value;
 #[cfg(unix)]
 pub use self::backend::unix::{Pty, PtyChange, Termios, Tty, WatchedPty};
 pub use self::builder::Builder;
+#[cfg(all(feature = "serde", feature = "discovery"))]
+pub use self::config::PortConfig;
 pub use self::error::Error;
 pub use self::port::{
     OwnedReadHalf, OwnedWriteHalf, ReadHalf, ReuniteError, SerialPort, SharedPort, WriteHalf,

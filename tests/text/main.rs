@@ -1,6 +1,7 @@
-//! Settings and selectors as people type and store them. No port is opened.
+//! Settings and selectors as people type and store them. Only simulated ports are opened.
 
 mod format_1;
+mod port_config;
 mod selectors;
 mod settings;
 mod stored;

@@ -7,4 +7,10 @@ mod settings;
 mod text_or_table;
 
 #[cfg(feature = "discovery")]
-pub(crate) use self::{scalar::Scalar, text_or_table::TextOrTable};
+pub(crate) use self::{
+    scalar::Scalar,
+    settings::{Speed, Switch},
+    text_or_table::TextOrTable,
+};
+#[cfg(feature = "discovery")]
+pub(crate) use super::settings::text::truth;

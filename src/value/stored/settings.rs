@@ -33,7 +33,7 @@ macro_rules! field {
     ($name:ident($plain:ty), $read:expr) => {
         #[derive(Serialize)]
         #[serde(transparent)]
-        struct $name($plain);
+        pub(crate) struct $name(pub(crate) $plain);
 
         impl<'de> Deserialize<'de> for $name {
             fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {

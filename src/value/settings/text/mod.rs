@@ -17,7 +17,7 @@ use self::framing::Framing;
 use self::options::Options;
 pub(crate) use self::speed::mode_speed;
 #[cfg(feature = "serde")]
-pub(in crate::value) use self::{options::truth, speed::parse_speed};
+pub(crate) use self::{options::truth, speed::parse_speed};
 use super::{Settings, XonXoff};
 use crate::Error;
 

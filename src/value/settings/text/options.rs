@@ -340,7 +340,7 @@ fn flow_letter(cursor: &mut Cursor) -> Option<Switched> {
 }
 
 /// Reads a word for on or off.
-pub(in crate::value) fn truth(word: &str) -> Option<bool> {
+pub(crate) fn truth(word: &str) -> Option<bool> {
     match word.to_ascii_lowercase().as_str() {
         "on" | "yes" | "true" | "1" | "enabled" => Some(true),
         "off" | "no" | "false" | "0" | "disabled" | "none" => Some(false),

@@ -68,7 +68,7 @@ pub(super) fn read(cursor: &mut Cursor) -> Result<u32, String> {
 
 /// Reads text that is a speed and nothing else.
 #[cfg(feature = "serde")]
-pub(in crate::value) fn parse_speed(text: &str) -> Result<u32, String> {
+pub(crate) fn parse_speed(text: &str) -> Result<u32, String> {
     let text = super::clean(text);
     let mut cursor = Cursor::new(&text);
     let rate = read(&mut cursor)?;
