@@ -141,7 +141,9 @@ impl Table {
         self.set_switches(&mut builder);
         if let Some(settings) = self.settings()? {
             if builder.options.keep_settings {
-                return Err("keep_settings leaves the port as it is, so no settings can be given".into());
+                return Err(
+                    "keep_settings leaves the port as it is, so no settings can be given".into()
+                );
             }
             builder.settings(settings);
         }
@@ -156,7 +158,8 @@ impl Table {
         #[cfg(feature = "net")]
         {
             options.allow_network = self.allow_network.is_some_and(|Switch(on)| on);
-            options.network_timeout = self.network_timeout.map_or(options.network_timeout, |Time(time)| time);
+            options.network_timeout =
+                self.network_timeout.map_or(options.network_timeout, |Time(time)| time);
         }
         Ok(PortConfig { device: self.device, options: builder })
     }

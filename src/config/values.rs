@@ -33,7 +33,10 @@ fn parse_time(text: &str) -> Option<Duration> {
         None => return (digits == 0 && unit.is_empty()).then_some(Duration::ZERO),
     };
     let nanos = digits.checked_mul(unit)? / 10_u128.checked_pow(fraction.len().try_into().ok()?)?;
-    Some(Duration::new((nanos / NANOS_PER_SECOND).try_into().ok()?, (nanos % NANOS_PER_SECOND) as u32))
+    Some(Duration::new(
+        (nanos / NANOS_PER_SECOND).try_into().ok()?,
+        (nanos % NANOS_PER_SECOND) as u32,
+    ))
 }
 
 impl Serialize for Time {
@@ -50,7 +53,9 @@ impl<'de> Deserialize<'de> for Time {
         let value = Scalar::deserialize(deserializer)?;
         parse_time(value.text()).map(Self).ok_or_else(|| {
             let text = value.text();
-            D::Error::custom(format!("{text:?} is not a time with its unit, such as \"500ms\" or \"2s\""))
+            D::Error::custom(format!(
+                "{text:?} is not a time with its unit, such as \"500ms\" or \"2s\""
+            ))
         })
     }
 }
