@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use super::monitor::{Activity, Monitor};
 use super::options::{Options, check_settings};
+use super::trace::trace_activity;
 use crate::{Error, Settings};
 
 pub(super) const HUNG_UP: &str = "the device hung up";
@@ -87,20 +88,6 @@ impl Common {
     #[inline]
     pub(crate) fn note(&self, activity: Activity<'_>) {
         self.monitor.note(activity);
-        match activity {
-            Activity::Received { count, bytes } => self.trace("read", count, bytes),
-            Activity::Reported(_) => self.trace("read", 0, &[]),
-            Activity::Sent(bytes) => self.trace("wrote", bytes.len(), bytes),
-            Activity::HangUp => tracing::debug!(path = %self.path.display(), "hung up"),
-            Activity::Closed => tracing::debug!(path = %self.path.display(), "closing"),
-            _ => {}
-        }
-    }
-
-    #[inline]
-    fn trace(&self, verb: &str, bytes: usize, payload: &[u8]) {
-        let payload = || tracing::field::display(payload.escape_ascii());
-        let path = self.path.display();
-        tracing::trace!(%path, bytes, payload = self.trace_payloads.then(payload), "{verb}");
+        trace_activity(&self.path, self.trace_payloads, activity);
     }
 }

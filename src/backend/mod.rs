@@ -16,6 +16,7 @@ mod options;
 pub(crate) mod parts;
 #[cfg(feature = "sim")]
 pub mod sim;
+mod trace;
 #[cfg(unix)]
 pub(crate) mod unix;
 #[cfg(any(windows, test))]
@@ -36,6 +37,8 @@ use self::location::check_local;
 use self::location::is_on_the_network;
 use self::modes::apply_modes;
 pub(crate) use self::monitor::Activity;
+#[cfg(feature = "capture")]
+pub(crate) use self::monitor::Observer;
 pub(crate) use self::opened::Opened;
 pub(crate) use self::options::Options;
 /// The system's own ports, which each of these lists under the same names:
