@@ -77,6 +77,7 @@ impl dyn Backend {
         let mut copy = [0; 4096];
         let room = buf.remaining_mut().min(copy.len());
         let event = read(&mut &mut copy[..room])?;
+        drop(self.common().monitor.keep_order());
         self.note_received(event, &copy[..event.count()]);
         buf.put_slice(&copy[..event.count()]);
         Ok(event)
@@ -118,6 +119,7 @@ impl dyn Backend {
         let Some(first) = bufs.iter().position(|buf| !buf.is_empty()) else {
             return Ok(0);
         };
+        let _order = common.monitor.keep_order();
         let count = write(&bufs[first..])?;
         first_bytes(bufs, count).for_each(|piece| common.note(Activity::Sent(piece)));
         Ok(count)
@@ -132,9 +134,9 @@ impl dyn Backend {
         self.configure(settings)
     }
 
-    /// Tells the observers of the settings that are now in force.
+    /// Tells the observers and the trace of the settings that are now in force.
     pub(crate) fn note_settings(&self) {
-        if self.common().monitor.is_observed() {
+        if self.common().monitor.is_observed() || tracing::enabled!(tracing::Level::DEBUG) {
             let _ = self.settings().map(|now| self.common().note(Activity::Settings(&now)));
         }
     }

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 use std::sync::atomic::{AtomicBool, AtomicU64};
-use std::sync::{Mutex, Weak};
+use std::sync::{Mutex, MutexGuard, Weak};
 use std::time::Duration;
 
 use tokio::time::Instant;
@@ -12,7 +12,6 @@ use crate::{Event, ModemLines, Queue, Settings, Stats};
 
 /// Something that a port has seen or done.
 #[derive(Clone, Copy, Debug)]
-#[allow(dead_code, reason = "only a capture reads every field")]
 pub(crate) enum Activity<'a> {
     /// A read has given `count` bytes. `bytes` is empty unless someone wants to see them.
     Received {
@@ -62,6 +61,8 @@ pub(crate) struct Monitor {
     observers: Mutex<Vec<Weak<dyn Observer>>>,
     /// Whether `observers` has any, so that a port with none takes no lock.
     observed: AtomicBool,
+    /// See [`Monitor::keep_order`].
+    order: Mutex<()>,
 }
 
 impl Monitor {
@@ -77,11 +78,12 @@ impl Monitor {
             last_input: u64::MAX.into(),
             observers: Mutex::default(),
             observed: false.into(),
+            order: Mutex::default(),
         }
     }
 
     /// Tells `observer` of all that happens from now on, for as long as it lives.
-    #[allow(dead_code, reason = "only a capture observes")]
+    #[cfg(feature = "capture")]
     pub(crate) fn attach(&self, observer: Weak<dyn Observer>) {
         let mut observers = lock(&self.observers);
         observers.push(observer);
@@ -91,6 +93,16 @@ impl Monitor {
     #[inline]
     pub(crate) fn is_observed(&self) -> bool {
         self.observed.load(Relaxed)
+    }
+
+    /// Returns a guard to hold from before a write until it has been noted. A read waits for
+    /// it before it is noted.
+    ///
+    /// A quick device's reply can be read on another thread before the write has returned. Without
+    /// this, a capture would hold the reply before its request. A port with no observer takes no lock.
+    #[inline]
+    pub(super) fn keep_order(&self) -> Option<MutexGuard<'_, ()>> {
+        self.is_observed().then(|| lock(&self.order))
     }
 
     #[inline]

@@ -33,7 +33,7 @@ const CAPTURE_DATA_LOST: u8 = 0x05;
 const FRAMING_ERROR: u8 = 0x07;
 const SERIAL_BREAK_EVENT: u8 = 0x09;
 
-// The directions in `epb_flags`, by which Wireshark tells a request from a reply.
+// The directions in `epb_flags`.
 const INBOUND: Option<u32> = Some(1);
 const OUTBOUND: Option<u32> = Some(2);
 
@@ -148,9 +148,10 @@ fn describe(kind: &Kind, pauses: &[Pause]) -> (u8, Option<u32>, Option<String>) 
         Kind::Dtr(on) => status(OUTBOUND, &format!("dtr {}", on_or_off(*on))),
         Kind::Rts(on) => status(OUTBOUND, &format!("rts {}", on_or_off(*on))),
         Kind::Collision => status(INBOUND, "collision"),
-        Kind::Discarded(Queue::Input) => status(None, "discarded input"),
-        Kind::Discarded(Queue::Output) => status(None, "discarded output"),
-        Kind::Discarded(Queue::Both) => status(None, "discarded both"),
+        Kind::Discarded { queue: Queue::Output, bytes } => {
+            status(OUTBOUND, &format!("discarded-output {bytes}"))
+        }
+        Kind::Discarded { bytes, .. } => status(INBOUND, &format!("discarded-input {bytes}")),
         Kind::HungUp => status(INBOUND, "hangup"),
         Kind::Closed => status(None, "closed"),
     }
@@ -225,9 +226,12 @@ fn from_comment(word: &str, rest: &str, lines: u8) -> Option<Kind> {
         ("dtr", "on" | "off") => Kind::Dtr(rest == "on"),
         ("rts", "on" | "off") => Kind::Rts(rest == "on"),
         ("collision", _) => Kind::Collision,
-        ("discarded", "input") => Kind::Discarded(Queue::Input),
-        ("discarded", "output") => Kind::Discarded(Queue::Output),
-        ("discarded", "both") => Kind::Discarded(Queue::Both),
+        ("discarded-input", count) => {
+            Kind::Discarded { queue: Queue::Input, bytes: count.parse().ok()? }
+        }
+        ("discarded-output", count) => {
+            Kind::Discarded { queue: Queue::Output, bytes: count.parse().ok()? }
+        }
         ("hangup", _) => Kind::HungUp,
         ("closed", _) => Kind::Closed,
         _ => return None,

@@ -40,8 +40,13 @@ pub enum Kind {
     Break,
     /// The echo of the output was not what was sent.
     Collision,
-    /// A queue was thrown away.
-    Discarded(Queue),
+    /// What was in a queue was thrown away.
+    Discarded {
+        /// The input or the output. A discard of both makes a record for each.
+        queue: Queue,
+        /// How many bytes it held.
+        bytes: usize,
+    },
     /// These settings are in force from now on.
     Settings(Settings),
     /// The modem lines were read, for the first time or at new levels.

@@ -74,9 +74,10 @@ impl fmt::Display for Rows<'_> {
                 row("--", format_args!("port {path}, {}", date(self.record.time)))
             }
             Kind::Settings(settings) => row("--", format_args!("settings {settings}")),
-            Kind::Discarded(Queue::Input) => row("--", format_args!("input discarded")),
-            Kind::Discarded(Queue::Output) => row("--", format_args!("output discarded")),
-            Kind::Discarded(Queue::Both) => row("--", format_args!("input and output discarded")),
+            Kind::Discarded { queue, bytes } => {
+                let queue = if *queue == Queue::Output { "output" } else { "input" };
+                row("--", format_args!("{queue} discarded ({bytes} bytes)"))
+            }
             Kind::Closed => row("--", format_args!("closed")),
             Kind::Gap => row("--", format_args!("gap: records are missing here")),
         }
