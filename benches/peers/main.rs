@@ -8,6 +8,8 @@ mod common;
 
 #[cfg(unix)]
 mod blocking;
+#[cfg(target_os = "linux")]
+mod capture;
 mod codecs;
 #[cfg(windows)]
 mod com;
@@ -59,6 +61,8 @@ fn main() {
         ("arbiter", dialog::arbiter),
         #[cfg(target_os = "linux")]
         ("expect", dialog::expect),
+        #[cfg(target_os = "linux")]
+        ("capture", capture::run),
         ("sim", sim::run),
     ];
     for (_, run) in parts.iter().filter(|(name, _)| name.contains(&filter)) {
