@@ -80,6 +80,12 @@ impl SharedPort {
     }
 }
 
+impl From<SerialPort> for SharedPort {
+    fn from(port: SerialPort) -> Self {
+        port.into_shared()
+    }
+}
+
 impl From<Arc<SerialPort>> for SharedPort {
     fn from(port: Arc<SerialPort>) -> Self {
         Self { port, reader: Waiter::default(), writer: WriteState::default() }
