@@ -4,6 +4,7 @@
 mod common;
 
 mod arbiter;
+mod back_ends;
 mod client;
 mod console;
 mod noisy_bus;

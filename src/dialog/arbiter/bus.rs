@@ -1,7 +1,7 @@
 //! What an arbiter's task and its callers share: the queue, and who has the bus.
 
 use std::collections::{BTreeMap, VecDeque};
-use std::io::{self, ErrorKind};
+use std::io::ErrorKind;
 use std::mem;
 use std::sync::Arc;
 use std::task::{Context, Poll};
@@ -12,7 +12,7 @@ use tokio::time::Instant;
 
 use crate::backend::parts::WakerSlot;
 use crate::dialog::task::{ToWake, later};
-use crate::{Error, SerialPort};
+use crate::{Error, SharedPort};
 
 /// How much of the latest stray input is kept.
 const STRAY_KEPT: usize = 4096;
@@ -40,7 +40,7 @@ pub(super) struct Bus {
 pub(super) enum Link {
     /// The first attempt to open the port has not ended.
     Opening,
-    Open(Arc<SerialPort>),
+    Open(SharedPort),
     /// The device may come back.
     Away(Error),
     Gone(Error),
@@ -57,12 +57,11 @@ pub(super) enum Owner {
 /// The turn that has the bus.
 pub(super) struct Running {
     pub(super) ticket: Ticket,
-    pub(super) port: Arc<SerialPort>,
+    /// It is kept here and not in the handle, so that it is let go of when the turn ends.
+    pub(super) port: SharedPort,
     pub(super) limit: Duration,
     pub(super) deadline: Instant,
     pub(super) written: usize,
-    /// A flush that is under way. It is kept here, so that it lets go of the port with the turn.
-    pub(super) drain: Option<std::pin::Pin<Box<dyn Future<Output = io::Result<()>> + Send>>>,
     /// The turn's handle may be waiting in other tasks, which must learn of its end.
     pub(super) reader: WakerSlot,
     pub(super) writer: WakerSlot,
@@ -144,9 +143,8 @@ impl Bus {
         self.queue.remove(&ticket);
         let deadline = later(Instant::now(), limit);
         let (reader, writer) = Default::default();
-        let (written, drain) = (0, None);
         self.owner =
-            Owner::Turn(Running { ticket, port, limit, deadline, written, drain, reader, writer });
+            Owner::Turn(Running { ticket, port, limit, deadline, written: 0, reader, writer });
         Poll::Ready(Ok(deadline))
     }
 

@@ -12,7 +12,7 @@ use tokio::time::{Instant, sleep, sleep_until, timeout, timeout_at};
 use super::bus::{Bus, Ended, Link, Owner};
 use crate::dialog::task::{Shared, end_of_guard, later};
 use crate::rt::race;
-use crate::{Error, Reason, SerialPort, Settings};
+use crate::{Error, Reason, SerialPort, Settings, SharedPort};
 
 /// How long a caller has to take an offer. After twice this, the offer goes to the next.
 const TIME_TO_ACCEPT: Duration = Duration::from_millis(50);
@@ -39,7 +39,7 @@ impl Driver {
         Self { bus, last_turn: Ended::default(), guard_until: Instant::now() }
     }
 
-    pub(super) async fn run(mut self, port: Arc<SerialPort>) {
+    pub(super) async fn run(mut self, port: SharedPort) {
         let error = self.serve(port).await;
         self.set_link(Link::Gone(error));
     }
@@ -58,7 +58,7 @@ impl Driver {
         loop {
             match timeout(ERROR_CHECK, reconnector.connect()).await {
                 Ok(Ok(port)) => {
-                    let port = Arc::new(port);
+                    let port = port.into_shared();
                     self.set_link(Link::Open(port.clone()));
                     let error = self.serve(port).await;
                     self.set_link(away(error.into()));
@@ -88,7 +88,7 @@ impl Driver {
     }
 
     /// Hands out turns until the port fails.
-    async fn serve(&mut self, port: Arc<SerialPort>) -> Error {
+    async fn serve(&mut self, port: SharedPort) -> Error {
         let turns = async {
             let Err(error) = self.hand_out_turns(&port).await;
             error

@@ -13,7 +13,7 @@ use super::bus::{Bus, Link, Ticket};
 use super::driver::Driver;
 use super::turn::Turn;
 use crate::dialog::task::{Shared, Task};
-use crate::{Error, SerialPort};
+use crate::{Error, SharedPort};
 
 /// Lets many tasks take turns on a bus whose devices speak only when they are asked.
 ///
@@ -74,12 +74,14 @@ struct Claim<'a> {
 impl Arbiter {
     /// Takes the port over, and spawns a task that listens to it between turns.
     ///
+    /// `port` is a [`SerialPort`](crate::SerialPort), or a [`SharedPort`] that nobody else reads.
+    ///
     /// # Panics
     ///
     /// If it is called outside a runtime.
     #[track_caller]
-    pub fn new(port: SerialPort) -> Self {
-        let port = Arc::new(port);
+    pub fn new(port: impl Into<SharedPort>) -> Self {
+        let port = port.into();
         let bus = Shared::new(Bus::new(Link::Open(port.clone())));
         Self { _task: Arc::new(Task::spawn(Driver::new(bus.clone()).run(port))), bus }
     }
@@ -199,7 +201,7 @@ impl Arbiter {
     /// # Errors
     ///
     /// `BrokenPipe` after a hang-up without a reconnector, or the error at which that gave up.
-    pub async fn connected(&self) -> io::Result<Arc<SerialPort>> {
+    pub async fn connected(&self) -> io::Result<SharedPort> {
         let link_changed = self.bus.with(|bus, _| bus.link_changed.clone());
         loop {
             let changed = link_changed.notified();

@@ -44,19 +44,6 @@ impl Turn {
     }
 }
 
-fn when_ready<T>(
-    mut poll_ready: impl FnMut() -> Poll<io::Result<()>>,
-    mut attempt: impl FnMut() -> io::Result<T>,
-) -> Poll<io::Result<T>> {
-    loop {
-        ready!(poll_ready())?;
-        match attempt() {
-            Err(error) if error.kind() == ErrorKind::WouldBlock => {}
-            result => return Poll::Ready(result),
-        }
-    }
-}
-
 impl AsyncRead for Turn {
     fn poll_read(
         self: Pin<&mut Self>,
@@ -65,7 +52,7 @@ impl AsyncRead for Turn {
     ) -> Poll<io::Result<()>> {
         self.poll("read", |turn| {
             turn.reader.register(cx.waker());
-            when_ready(|| turn.port.poll_read_ready(cx), || turn.port.try_read_buf(buf).map(drop))
+            Pin::new(&mut turn.port).poll_read(cx, buf)
         })
     }
 }
@@ -78,9 +65,7 @@ impl AsyncWrite for Turn {
     ) -> Poll<io::Result<usize>> {
         self.poll("write", |turn| {
             turn.writer.register(cx.waker());
-            turn.drain = None;
-            let port = &turn.port;
-            let count = ready!(when_ready(|| port.poll_write_ready(cx), || port.try_write(buf)))?;
+            let count = ready!(Pin::new(&mut turn.port).poll_write(cx, buf))?;
             turn.written = turn.written.saturating_add(count);
             Poll::Ready(Ok(count))
         })
@@ -89,12 +74,7 @@ impl AsyncWrite for Turn {
     fn poll_flush(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
         self.poll("drain", |turn| {
             turn.writer.register(cx.waker());
-            let port = turn.port.clone();
-            let drain =
-                turn.drain.get_or_insert_with(|| Box::pin(async move { port.drain().await }));
-            let result = ready!(drain.as_mut().poll(cx));
-            turn.drain = None;
-            Poll::Ready(result)
+            Pin::new(&mut turn.port).poll_flush(cx)
         })
     }
 
