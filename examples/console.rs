@@ -139,8 +139,9 @@ impl Shell {
             output.extend(&self.prompt);
             output.extend(self.console.expect([&self.prompt], left).await?.before);
         }
-        // bash starts the output with the code that turns bracketed paste off.
+        // bash turns bracketed paste off before a command, and on again before the prompt.
         let output = output.strip_prefix(b"\x1b[?2004l\r").unwrap_or(&output);
+        let output = output.strip_suffix(b"\x1b[?2004h").unwrap_or(output);
         String::from_utf8_lossy(output).lines().try_for_each(common::print)
     }
 

@@ -159,9 +159,11 @@ async fn run_gives_the_output_without_the_echo_or_the_prompt() {
         ("ls -l", "$ ", "\x1b[1;32mls\x1b(B\x1b[m -l\r\r\nok\r\n$ ", "ok\r\n"),
         // An ELM327 ends its lines with CR alone.
         ("0104", ">", "0104\r41 04 32\r\r>", "41 04 32\r\r"),
-        // What bash sends on 40 columns: pasted, typed, and with TERM=dumb.
+        // What bash sends: pasted, typed, ending at the screen's edge, and with TERM=dumb.
         (long, "$ ", ": abcdefghijklmnopqrstuvwxyz0123456789A\rABCDE\r\nok$ ", "ok"),
         (long, "$ ", ": abcdefghijklmnopqrstuvwxyz0123456789 \rABCDE\r\nok$ ", "ok"),
+        ("ls", "$ ", "ls \r\x1b[A$ l\x1b[Ks\r\nok$ ", "ok"),
+        ("ls", "$ ", "ls \r\x1b[A\x1b[C\x1b[C\x1b[C\x1b[Ks\r\nok$ ", "ok"),
         (long, "$ ", "\r<qrstuvwxyz0123456789ABCDE\r\nok$ ", "ok"),
     ] {
         let (_cable, port, device) = cable(9600).await;

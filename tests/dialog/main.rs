@@ -5,6 +5,8 @@ mod common;
 
 mod arbiter;
 mod back_ends;
+#[cfg(target_os = "linux")]
+mod bash;
 mod client;
 mod console;
 mod noisy_bus;

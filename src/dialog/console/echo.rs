@@ -9,21 +9,36 @@ use std::collections::VecDeque;
 /// How many of the command's last visible characters identify its echo.
 const COMPARED: usize = 16;
 const ESCAPE: u8 = 0x1b;
+const CURSOR_UP: &[u8] = b"\x1b[A";
 
 /// One search through input that grows at its end.
 pub(super) struct EchoSearch {
     wanted: Tail,
     seen: Tail,
+    /// How many visible characters the command has, and how many have come since the last CR.
+    length: usize,
+    since_cr: usize,
     searched: usize,
     /// Where the output starts if the device ends its lines with CR alone.
     after_cr: Option<usize>,
+    /// The command ended at the very edge of the screen, where readline goes back up and draws some
+    /// or all of the line again, the prompt included.
+    is_redrawing: bool,
 }
 
 impl EchoSearch {
     pub(super) fn new(command: &[u8]) -> Self {
         let mut wanted = Tail::default();
-        command.iter().for_each(|&byte| _ = wanted.push(byte));
-        Self { wanted, seen: Tail::default(), searched: 0, after_cr: None }
+        let length = command.iter().filter(|&&byte| wanted.push(byte)).count();
+        Self {
+            wanted,
+            seen: Tail::default(),
+            length,
+            since_cr: 0,
+            searched: 0,
+            after_cr: None,
+            is_redrawing: false,
+        }
     }
 
     /// Returns the position just after the line ending that follows the echo.
@@ -31,12 +46,18 @@ impl EchoSearch {
         for &byte in &input[self.searched..] {
             self.searched += 1;
             let is_visible = self.seen.push(byte);
+            self.is_redrawing |= self.is_complete() && input[..self.searched].ends_with(CURSOR_UP);
             match byte {
-                b'\n' if self.is_complete() => return Some(self.searched),
-                b'\r' if self.is_complete() => _ = self.after_cr.get_or_insert(self.searched),
+                b'\n' if self.is_redrawing || self.is_complete() => return Some(self.searched),
+                _ if self.is_redrawing => {}
+                // A line editor uses CR to wrap and scroll, so CR ends only an echo that is in one piece.
+                b'\r' if self.is_complete() && self.since_cr >= self.length => {
+                    self.after_cr.get_or_insert(self.searched);
+                }
                 _ if is_visible && self.after_cr.is_some() => return self.after_cr,
                 _ => {}
             }
+            self.since_cr = if byte == b'\r' { 0 } else { self.since_cr + usize::from(is_visible) };
         }
         None
     }
