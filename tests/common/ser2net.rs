@@ -25,9 +25,7 @@ impl Ser2net {
 
     /// Serves each of `terminals` at 115200, with RFC 2217 or raw, and with these `options`.
     pub fn start(terminals: &[&Path], rfc2217: bool, options: &[&str]) -> Self {
-        let listeners = terminals.iter().map(|_| TcpListener::bind("127.0.0.1:0").unwrap());
-        let ports = Vec::from_iter(listeners).into_iter().map(|it| it.local_addr().unwrap().port());
-        let (ports, folder) = (Vec::from_iter(ports), tempfile::tempdir().unwrap());
+        let (ports, folder) = (free_ports(terminals.len()), tempfile::tempdir().unwrap());
         let telnet = if rfc2217 { "telnet(rfc2217)," } else { "" };
         let entry = |(terminal, port): (&&Path, &u16)| {
             format!(
@@ -49,11 +47,17 @@ impl Ser2net {
     }
 }
 
+/// TCP ports on loopback that were free just now.
+pub fn free_ports(count: usize) -> Vec<u16> {
+    let listeners = Vec::from_iter((0..count).map(|_| TcpListener::bind("127.0.0.1:0").unwrap()));
+    listeners.iter().map(|listener| listener.local_addr().unwrap().port()).collect()
+}
+
 /// A trial connection would have the server open its terminal, so the kernel is asked.
-fn await_listener(port: u16) {
+pub fn await_listener(port: u16) {
     let (entry, started) = (format!("0100007F:{port:04X} 00000000:0000 0A"), Instant::now());
     while !fs::read_to_string("/proc/net/tcp").unwrap().contains(&entry) {
-        assert!(started.elapsed() < DEADLINE, "ser2net never listened on port {port}");
+        assert!(started.elapsed() < DEADLINE, "nothing ever listened on port {port}");
         thread::sleep(ms(10));
     }
 }

@@ -1,11 +1,13 @@
 //! When a drain on RFC 2217 ends. The speeds are so low that an estimate that is wrong is a hang.
 
+use std::sync::Arc;
 use std::time::Instant;
 
 use stopbit::SerialPort;
 
 use crate::common::*;
 use crate::script::*;
+use crate::together::served;
 
 async fn exchange_500_times(port: &SerialPort) {
     for _ in 0..500 {
@@ -73,4 +75,34 @@ async fn our_server_of_the_last_release_is_timed_like_any_other() {
     port.write_all(&[b'.'; 30]).await.unwrap();
     soon(port.drain()).await.unwrap();
     assert!(started.elapsed() >= ms(300));
+}
+
+/// Asserts that a drain of 100 ms of output takes that long, and ends while another task streams.
+async fn drain_beside_a_stream(port: SerialPort) {
+    let (port, started) = (Arc::new(port), Instant::now());
+    port.write_all(&[b'.'; 1000]).await.unwrap();
+    let streamer = port.clone();
+    let stream = async {
+        loop {
+            streamer.write_all(&[b'.'; 500]).await.unwrap();
+            tokio::time::sleep(ms(1)).await;
+        }
+    };
+    tokio::select! {
+        biased;
+        drained = soon(port.drain()) => drained.unwrap(),
+        () = stream => {}
+    }
+    assert!(started.elapsed() >= ms(100));
+}
+
+#[tokio::test]
+async fn a_task_that_streams_does_not_keep_a_drain_from_ending() {
+    for settings in ["100000", "100000 rtscts"] {
+        let server = Server::plain().await;
+        let options = allowed().settings(settings.parse().unwrap()).clone();
+        drain_beside_a_stream(server.try_open(&options).await.unwrap()).await;
+        let (_cable, port, _far) = served(settings).await;
+        drain_beside_a_stream(port).await;
+    }
 }

@@ -6,7 +6,8 @@ use std::path::PathBuf;
 use async_trait::async_trait;
 use stopbit::{Builder, Pty, Queue, SerialPort, When};
 
-use super::allowed;
+use super::servers::{carries_everything, with_flow_control};
+use super::trial::allowed;
 use crate::common::ser2net::Ser2net;
 use crate::common::*;
 use crate::contract::{Device, End, Need, Rig};
@@ -144,17 +145,52 @@ pub async fn habits_on_a_pty() {
         let settings = format!("9600 {option}").parse().unwrap();
         fails(soon(port.configure(&settings, When::Now)).await, ErrorKind::Unsupported);
     }
+}
 
-    // Enough for us to ask for a pause, which ser2net answers and ignores.
-    let data = noise(1, 200_000);
-    let change = async {
-        queued(&port, 40_000).await;
-        set(&port, "57600 8N2 rtscts").await;
-        take(&port, data.len()).await
-    };
-    assert!(tokio::join!(served.pty.write_all(&data), change).1 == data);
-    let settings = served.pty.settings().unwrap();
-    assert!(settings.rts_cts && settings.to_string().starts_with("57600 8N2"), "{settings}");
+pub async fn lagging() {
+    let served = Served::new(Mode::Rfc2217, &[]);
+    let port = served.connect(&with_flow_control()).await;
+    assert!(served.pty.settings().unwrap().rts_cts);
+    carries_everything(&port, &served.pty, None).await;
+}
+
+pub async fn as_a_telnet_server() {
+    let mut served = Served::new(Mode::Rfc2217, &[]);
+    served.url = served.url.replace("rfc2217", "telnet");
+    let port = served.connect(&allowed()).await;
+    carries_everything(&port, &served.pty, Some(ErrorKind::Unsupported)).await;
+}
+
+pub async fn two_clients() {
+    let served = Served::new(Mode::Rfc2217, &["max-connections: 2"]);
+    let port = served.connect(allowed().baud_rate(115_200)).await;
+    let _other = served.connect(allowed().baud_rate(9600)).await;
+    eventually("the change is heard of", || port.settings().unwrap().baud_rate == 9600).await;
+    set(&port, "115200").await;
+    assert_eq!(kernel(&*served.pty).c_ospeed, 115_200);
+}
+
+/// The first client keeps ser2net from closing the pty, which would undo everything anyway.
+pub async fn a_refused_open_is_undone() {
+    let served = Served::new(Mode::Rfc2217, &["max-connections: 2"]);
+    let _first = served.connect(allowed().baud_rate(115_200)).await;
+    let mut options = allowed();
+    options.baud_rate(300).dtr(false).network_timeout(ms(1000));
+    fails(soon(options.open(&served.url)).await, ErrorKind::TimedOut);
+    eventually("the speed is back", || kernel(&*served.pty).c_ospeed == 115_200).await;
+}
+
+/// At this speed the exchanges would take half an hour on a wire.
+pub async fn many_exchanges() {
+    let served = Served::new(Mode::Rfc2217, &["chardelay: false"]);
+    let port = served.connect(allowed().baud_rate(300).rts_cts(true)).await;
+    for (from, to) in [(&port, &*served.pty), (&*served.pty, &port)].repeat(500) {
+        from.write_all(&[b'.'; 96]).await.unwrap();
+        take(to, 96).await;
+    }
+    eventually("the idle port has no output", || port.output_queued().unwrap() == 0).await;
+    port.write_all(b"!").await.unwrap();
+    soon(port.drain()).await.unwrap();
 }
 
 pub async fn the_wrong_scheme() {

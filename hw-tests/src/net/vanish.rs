@@ -12,7 +12,7 @@ use nix::sched::{CloneFlags, unshare};
 use stopbit::SerialPort;
 use tokio::time::timeout;
 
-use super::{allowed, trial};
+use super::trial::{allowed, trial};
 use crate::common::*;
 
 /// Without the option, the port would need 30 s to notice, which the tests take for a hang.
