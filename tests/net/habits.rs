@@ -117,6 +117,17 @@ async fn sredird_is_not_asked_even_before_it_has_told_of_a_line() {
 }
 
 #[tokio::test]
+async fn gensiot_is_never_asked_for_its_signature() {
+    let server = Server::plain().await;
+    server.say(&[IAC, DONT, 1]);
+    let port = server.open().await;
+    port.modem_lines().await.unwrap();
+    server.carries(&port).await;
+    soon(port.drain()).await.unwrap();
+    assert!(!server.commands().contains(&vec![0]));
+}
+
+#[tokio::test]
 async fn esptools_server_needs_ign_set_control_and_the_speed_is_still_checked() {
     let mut server = Server::answering(|body| match body {
         [5, _] => Some(vec![]),

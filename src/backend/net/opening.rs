@@ -39,6 +39,8 @@ pub(in crate::backend) async fn open(path: &Path, options: Options) -> io::Resul
         let _inside = background.runtime.enter();
         TcpStream::from_std(stream)?
     };
+    // Until the reactor has said so, tokio would leave the first write to the connection task.
+    stream.writable().await?;
     let connection = Connection::new(path, protocol, Transport::tcp(stream), query, &options);
     start(connection, background, options).await
 }

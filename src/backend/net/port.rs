@@ -27,7 +27,7 @@ impl Connection {
         }
         let asked = state.remote.ask_for_make(now);
         state.flush();
-        now < asked + self.answer_limit
+        state.remote.make.is_none() && now < asked + self.answer_limit
     }
 }
 

@@ -94,7 +94,10 @@ impl Remote {
     /// Some servers ignore the question. So one that all of them answer follows it, and a server
     /// that answers only the second is of no make that we know.
     pub(super) fn ask_for_make(&mut self, now: Instant) -> Instant {
-        if self.make_asked_at.is_none() {
+        if self.telnet.greets_like_gensio() {
+            // gensiot 2.6 crashes when it is asked.
+            self.make = Some(Make::Other);
+        } else if self.make_asked_at.is_none() {
             self.telnet.ask_for_signature();
             self.request(Topic::DataBits.query());
         }

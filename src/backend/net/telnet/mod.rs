@@ -116,6 +116,11 @@ impl Telnet {
         self.options.was_offered_echo()
     }
 
+    /// Whether the server has greeted us as those built on the gensio library do.
+    pub(crate) fn greets_like_gensio(&self) -> bool {
+        self.options.was_forbidden_echo
+    }
+
     /// Takes the next item from the front of `input`, which arrived at `now` and may be cut
     /// anywhere. `None` means that `input` is used up.
     pub(crate) fn next<'a>(

@@ -27,6 +27,8 @@ pub(super) struct Options {
     theirs: [Agreement; 256],
     /// The server has offered a COM port option of its own, before agreeing to the client's.
     offer_held: bool,
+    /// The peer has said DONT ECHO, though we never offered to.
+    pub(super) was_forbidden_echo: bool,
 }
 
 impl Options {
@@ -50,7 +52,7 @@ impl Options {
                 output.put_slice(&[IAC, DO, option]);
             }
         }
-        Self { role, wanted, ours, theirs, offer_held: false }
+        Self { role, wanted, ours, theirs, offer_held: false, was_forbidden_echo: false }
     }
 
     pub(super) fn offer_echo(&mut self, output: &mut BytesMut) {
@@ -78,6 +80,7 @@ impl Options {
             output.put_slice(&[IAC, WILL, TIMING_MARK]);
             return None;
         }
+        self.was_forbidden_echo |= (verb, option) == (DONT, ECHO);
         let about_us = matches!(verb, DO | DONT);
         // A server agrees to echo and leaves it to the device, which hides passwords.
         let is_welcome = self.wanted.contains(&option)
