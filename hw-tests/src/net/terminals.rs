@@ -35,7 +35,7 @@ impl Console {
         let terminal = || File::options().read(true).write(true).open(user.path()).unwrap();
         // The pty starts raw, and Ctrl-C is a signal only on a controlling terminal.
         let mut program = Command::new("setsid");
-        program.args(["--ctty", "sh", "-c", &format!("stty sane; exec {command}")]);
+        program.args(["--ctty", "sh", "-c", &format!("stty sane -opost; exec {command}")]);
         program.stdin(terminal()).stdout(terminal()).stderr(terminal()).kill_on_drop(true);
         let program = program.spawn().unwrap();
         tokio::spawn(session(&server).serve(soon(listener.accept()).await.unwrap().0));
