@@ -61,6 +61,17 @@ async fn bytes_that_wait_in_the_socket_are_never_taken_for_silence() {
 }
 
 #[tokio::test]
+async fn an_address_in_another_tools_form_is_refused_with_the_right_one() {
+    for (name, form) in
+        [("tcp:localhost:4001", "tcp://localhost:4001"), ("udp://localhost:1", "telnet://")]
+    {
+        let error = fails(soon(allowed().open(name)).await, NotFound);
+        assert_eq!(*stopbit::Error::of(&error).unwrap().reason(), stopbit::Reason::ImpossibleName);
+        says(error, &[form]);
+    }
+}
+
+#[tokio::test]
 async fn a_host_may_be_a_name_or_an_ipv6_address() {
     // Containers often have no `::1`, but still take IPv6's spelling of an IPv4 address.
     let ipv6 = match TcpListener::bind("[::1]:0").await {

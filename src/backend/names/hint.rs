@@ -3,6 +3,7 @@
 use std::io::ErrorKind;
 use std::path::Path;
 
+use super::scheme::wrong_scheme;
 use super::system::{
     LINUX_FAMILIES, System, after, is_com, is_macos_node, is_number, numbered_node,
 };
@@ -29,9 +30,8 @@ pub(in crate::backend) fn add_hint(error: Error, path: &Path) -> Error {
 }
 
 pub(super) fn hint(name: &str, system: System) -> Option<Hint> {
-    // A URL with an unknown scheme has a hint of its own.
-    if name.contains("://") && name.starts_with(|c: char| c.is_ascii_alphabetic()) {
-        return None;
+    if let Some(why) = wrong_scheme(name) {
+        return Some(Hint::Impossible(why));
     }
     let for_this_system = || match system {
         System::Windows => wrong_on_windows(name),

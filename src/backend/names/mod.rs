@@ -3,6 +3,7 @@
 //! A name is never corrected, so a file that really has an odd name still opens.
 
 mod hint;
+mod scheme;
 mod system;
 #[cfg(test)]
 mod tests;

@@ -140,7 +140,6 @@ fn a_name_that_may_yet_appear_gets_no_hint() {
         "./ttyUSB0",
         "./COM3",
         "ttyV0",
-        "ssh://host:22",
     ] {
         assert_eq!(hint(name, System::Linux), None, "{name}");
     }
