@@ -54,7 +54,10 @@ pub fn packets_in_noise() {
             let title = format!("PacketCodec, {name} arriving {arrival}, ns a byte");
             compare([&title], 20, &["100000 bytes", "10000 bytes"], |size| {
                 let codec = PacketCodec::new(|bytes| FORMAT.scan(bytes)).max_frame_size(256);
-                decode(codec, &wires[size], piece)
+                // The short one is repeated, so that both are as likely to be preempted.
+                let runs = [1, 10][size];
+                let times = (0..runs).map(|_| decode(codec.clone(), &wires[size], piece)[0]);
+                [times.sum::<f64>() / f64::from(runs)]
             });
         }
     }
