@@ -26,6 +26,7 @@ macro_rules! tests {
 
 mod breaks;
 mod chip;
+mod confined;
 mod lines;
 mod peers;
 mod plugging;
@@ -48,6 +49,7 @@ pub fn trials(rig: Arc<Rig>) -> impl Iterator<Item = Trial> {
         chip::TESTS,
         peers::TESTS,
         served::TESTS,
+        confined::TESTS,
         plugging::TESTS,
     ];
     files.into_iter().flatten().map(move |test| {
