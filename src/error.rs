@@ -22,6 +22,7 @@ use crate::value::Reason;
 /// | `BrokenPipe` | The device hung up. This is final, except on a port that reopens itself. |
 /// | `TimedOut` | A time limit passed, output stalled, or a device or a server did not answer. |
 /// | `InvalidData` | A plain read met a reported break, a damaged byte or a collision. Reading can go on. |
+/// | `QuotaExceeded` | A console or a client has reached its limit on what it holds. |
 ///
 /// Any other failure of a system call keeps the kind that the standard library gives it.
 /// [`reason`](Self::reason) tells more than the kind does.
@@ -86,7 +87,7 @@ impl Error {
     }
 
     /// Returns whether a port that was open has lost its device: it was unplugged, or the far end
-    /// hung up. An open that finds no device is [`Reason::NoDevice`] instead.
+    /// hung up. That includes the [gap](Reason::Gap) of a port that reopens itself. An open that finds no device is [`Reason::NoDevice`] instead.
     ///
     /// # Examples
     ///
@@ -100,7 +101,7 @@ impl Error {
     /// assert!(!device_is_gone(&ErrorKind::BrokenPipe.into()));
     /// ```
     pub fn is_disconnected(&self) -> bool {
-        *self.reason() == Reason::Disconnected
+        matches!(self.reason(), Reason::Disconnected | Reason::Gap)
     }
 
     /// Returns what was being done, such as `"open"` or `"drain"`. The words are for people.

@@ -65,7 +65,9 @@ pub(crate) async fn open(path: &Path, options: Options) -> io::Result<Opened> {
             #[cfg(feature = "net")]
             return net::open(path, options).await;
             #[cfg(not(feature = "net"))]
-            return Err(crate::Error::unsupported("a URL needs stopbit's feature `net`").into());
+            return Err(crate::Error::unsupported("a URL needs stopbit's feature `net`")
+                .because(crate::Reason::FeatureOff { feature: "net" })
+                .into());
         }
         #[cfg(unix)]
         return unix::open(path, options).await;

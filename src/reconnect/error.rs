@@ -4,11 +4,8 @@ use std::io::{self, ErrorKind};
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::Error;
 use crate::discovery::Selector;
-
-/// No other error has this operation, so it tells a gap from a hang-up that is final.
-const OPERATION: &str = "go on without a gap";
+use crate::{Error, Reason};
 
 /// Why a session ended.
 #[derive(Clone, Copy, PartialEq)]
@@ -24,13 +21,16 @@ pub(super) fn gap(selector: &Selector, cause: GapCause) -> io::Error {
         GapCause::Silence(limit) => format!("was closed after a silence of {limit:?}"),
     };
     let reason = format!("{selector} {what}, and bytes on their way may be lost");
-    Error::new(ErrorKind::BrokenPipe, reason).during(OPERATION).into()
+    Error::new(ErrorKind::BrokenPipe, reason)
+        .because(Reason::Gap)
+        .during("go on without a gap")
+        .into()
 }
 
 /// Whether `error` only marks a gap, so that the next read or write can succeed.
 #[cfg(feature = "codec")]
 pub(crate) fn is_gap(error: &io::Error) -> bool {
-    Error::of(error).is_some_and(|error| error.operation() == OPERATION)
+    Error::of(error).is_some_and(|error| *error.reason() == Reason::Gap)
 }
 
 /// Copies an error, with its kind, its message and any [`Error`] inside.

@@ -71,7 +71,7 @@ pub enum Reason {
         /// The feature's name, such as `"net"`.
         feature: &'static str,
     },
-    /// The path is a URL, and [`allow_network`](crate::Builder::allow_network) was not given.
+    /// The path is a URL, and `Builder::allow_network` was not given.
     NetworkNotAllowed,
     /// A value is impossible, or text cannot be understood.
     InvalidValue,
@@ -79,6 +79,9 @@ pub enum Reason {
     Stalled,
     /// The device was unplugged, or the far end hung up.
     Disconnected,
+    /// A port that reopens itself has lost its device, and perhaps some bytes. The next read or
+    /// write can succeed.
+    Gap,
     /// A plain read met a reported break.
     Break,
     /// A plain read met a byte with a parity or framing error.

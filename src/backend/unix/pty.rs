@@ -108,6 +108,7 @@ impl Pty {
             let (kind, program) = (error.kind(), command.get_program());
             Error::from_io(error)
                 .meaning(kind, format!("{program:?}"))
+                .because(crate::Reason::Other)
                 .during("run a child")
                 .at(&path)
         })?;

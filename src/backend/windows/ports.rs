@@ -265,5 +265,11 @@ fn cannot_open(path: &Path, code: ErrorCode) -> io::Error {
         _ if code.is_unsupported() => no_port,
         _ => (ErrorKind::Other, "the driver failed"),
     };
-    Error::from_io(code.into()).meaning(kind, reason).into()
+    let error = Error::from_io(code.into()).meaning(kind, reason);
+    if kind == ErrorKind::InvalidInput {
+        error.because(crate::Reason::NotASerialPort)
+    } else {
+        error
+    }
+    .into()
 }
