@@ -11,15 +11,6 @@ use std::time::Duration;
 use stopbit::{Builder, SerialPort, Settings};
 use tracing::Level;
 
-/// Options for a port that the user has named, which may be a URL such as `rfc2217://host:2217`.
-pub fn options(settings: Settings) -> Builder {
-    let mut options = SerialPort::builder();
-    options.settings(settings);
-    #[cfg(feature = "net")]
-    options.allow_network(true);
-    options
-}
-
 // The flags of every example that opens a port. Add them with `#[command(flatten)]`. This is not a
 // doc comment, because clap would take one for the description of the program.
 #[derive(Clone, Copy, clap::Args)]
@@ -30,9 +21,13 @@ pub struct PortFlags {
 }
 
 impl PortFlags {
-    /// Returns the [`options`] with these flags applied.
+    /// Returns the options for a port that the user has named, which may be a URL such as
+    /// `rfc2217://host:2217`.
     pub fn options(self, settings: Settings) -> Builder {
-        let mut options = options(settings);
+        let mut options = SerialPort::builder();
+        options.settings(settings);
+        #[cfg(feature = "net")]
+        options.allow_network(true);
         options.verify(!self.no_verify);
         options
     }
