@@ -23,14 +23,25 @@ macro_rules! waited_for {
         $(#[$attribute])*
         pub fn $name(&self, $($argument: $type),*) -> io::Result<$result> {
             let limit = None $(.or(self.$limit()) $(.map(|limit| limit.saturating_add($extra)))?)?;
-            self.wait(stringify!($name), limit, self.port.$name($($argument),*))
+            waiter!($($limit)?)(self, stringify!($name), limit, self.port.$name($($argument),*))
         }
     )*};
 }
 
+/// The method that waits for a call with this limit.
+macro_rules! waiter {
+    (read_timeout) => {
+        SerialPort::wait_for_input
+    };
+    ($(line_timeout)?) => {
+        SerialPort::wait
+    };
+}
+
 macro_rules! bounded_by {
     (read_timeout) => {
-        "The [read timeout](Self::set_read_timeout) bounds the whole call."
+        "The [read timeout](Self::set_read_timeout) bounds the whole call, and \
+         [`interrupt_reads`](Self::interrupt_reads) ends it."
     };
     (line_timeout) => {
         "The [write timeout](Self::set_write_timeout) bounds its wait for the line."
@@ -62,9 +73,14 @@ impl SerialPort {
             within read_timeout;
         fn read_timed(buf: &mut impl BufMut, min: usize, time: Duration) -> usize,
             within read_timeout;
-        fn discard_until_quiet(quiet: Duration, within: Duration) -> usize;
         #[cfg(unix)]
         fn set_termios(termios: &crate::Termios, when: When) -> (), within line_timeout;
+    }
+
+    /// See [`crate::SerialPort::discard_until_quiet`]. [`interrupt_reads`](Self::interrupt_reads) ends it.
+    pub fn discard_until_quiet(&self, quiet: Duration, within: Duration) -> io::Result<usize> {
+        let call = self.port.discard_until_quiet(quiet, within);
+        self.wait_for_input("discard_until_quiet", None, call)
     }
 
     /// See [`crate::SerialPort::write_with_rts`]. It is bounded as a drain is.

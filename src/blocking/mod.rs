@@ -25,6 +25,7 @@
 //! ```
 
 mod controls;
+mod interrupt;
 mod port;
 mod runtime;
 

@@ -5,12 +5,17 @@ use std::path::Path;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
+use super::interrupt::Interrupt;
 use super::runtime;
-use crate::rt::{block_on, lock};
+use crate::rt::{block_on, lock, race};
 use crate::{Builder, Error, Event};
 
 /// The least time that a device, or a server, is given to confirm a control or the end of its output.
 const LEAST_CONFIRM_TIME: Duration = Duration::from_secs(1);
+
+/// The longest that a read waits in poll(2), where `interrupt_reads` cannot reach it. After that it
+/// waits on the background runtime, whose extra wake-up is small beside this.
+const LONGEST_WAIT_IN_PLACE: Duration = Duration::from_millis(50);
 
 /// An open serial port whose calls block. [`crate::SerialPort`] describes what each one does.
 ///
@@ -19,6 +24,7 @@ const LEAST_CONFIRM_TIME: Duration = Duration::from_secs(1);
 #[derive(Debug)]
 pub struct SerialPort {
     pub(super) port: Arc<crate::SerialPort>,
+    interrupt: Arc<Interrupt>,
     read_timeout: Mutex<Option<Duration>>,
     write_timeout: Mutex<Option<Duration>>,
 }
@@ -33,7 +39,8 @@ impl Builder {
         let (mut builder, path) = (self.clone(), path.as_ref());
         builder.options.seldom_awaited = true;
         let port = Arc::new(within(path, "open", || block_on(builder.open(path)))?);
-        Ok(SerialPort { port, read_timeout: Mutex::new(None), write_timeout: Mutex::new(None) })
+        let (interrupt, read_timeout, write_timeout) = Default::default();
+        Ok(SerialPort { port, interrupt, read_timeout, write_timeout })
     }
 }
 
@@ -65,6 +72,7 @@ impl SerialPort {
     pub fn try_clone(&self) -> io::Result<Self> {
         Ok(Self {
             port: self.port.clone(),
+            interrupt: self.interrupt.clone(),
             read_timeout: Mutex::new(self.read_timeout()),
             write_timeout: Mutex::new(self.write_timeout()),
         })
@@ -112,11 +120,49 @@ impl SerialPort {
     /// See [`crate::SerialPort::read_event`]. The read timeout applies.
     pub fn read_event(&self, buf: &mut [u8]) -> io::Result<Event> {
         let (timeout, started) = (self.read_timeout(), Instant::now());
-        let left = || timeout.map(|timeout| timeout.saturating_sub(started.elapsed()));
-        match self.within("read", || self.port.read_event_in_place(buf, left).transpose())? {
-            Some(event) => Ok(event),
-            None => self.wait("read", left(), self.port.read_event(buf)),
+        let left = |limit: Duration| limit.saturating_sub(started.elapsed());
+        if !self.interrupt.is_set() {
+            let in_place = timeout.unwrap_or(Duration::MAX).min(LONGEST_WAIT_IN_PLACE);
+            let read = || self.port.read_event_in_place(buf, || Some(left(in_place))).transpose();
+            if let Some(event) = self.within("read", read)? {
+                return Ok(event);
+            }
         }
+        self.wait_for_input("read", timeout.map(left), self.port.read_event(buf))
+    }
+
+    /// Makes every call that waits for input fail, on all handles, until
+    /// [`resume_reads`](Self::resume_reads). This is how one thread stops another that is reading.
+    ///
+    /// A call that is waiting returns within about 50 ms, and a later one at once, so it does not matter
+    /// which thread is first. The error's kind is `ConnectionAborted`, and its reason is
+    /// [`Interrupted`](crate::Reason::Interrupted). It is not the kind `Interrupted`, on which
+    /// `read_exact` would try again. No input is lost, and writes and controls go on working.
+    ///
+    /// # Examples
+    ///
+    /// Stopping a reader's thread:
+    ///
+    /// ```
+    /// use std::io::{ErrorKind, Read};
+    ///
+    /// # let cable = stopbit::sim::Cable::new();
+    /// let port = stopbit::blocking::SerialPort::open(cable.a().path(), 9600)?;
+    /// let mut reader = port.try_clone()?;
+    /// let reading = std::thread::spawn(move || reader.read_exact(&mut [0; 8]));
+    /// port.interrupt_reads();
+    /// assert_eq!(reading.join().unwrap().unwrap_err().kind(), ErrorKind::ConnectionAborted);
+    /// # Ok::<(), std::io::Error>(())
+    /// ```
+    #[doc(alias = "cancel_read")]
+    pub fn interrupt_reads(&self) {
+        self.interrupt.set();
+    }
+
+    /// Lets reads work again after [`interrupt_reads`](Self::interrupt_reads). Call it once the
+    /// interrupted calls have returned; one that has not yet noticed may go on waiting.
+    pub fn resume_reads(&self) {
+        self.interrupt.clear();
     }
 
     /// See [`crate::SerialPort::close`]. While there are other handles, this only drops one.
@@ -144,6 +190,18 @@ impl SerialPort {
         call: impl FnOnce() -> io::Result<T>,
     ) -> io::Result<T> {
         within(self.path(), name, call)
+    }
+
+    /// Like [`wait`](Self::wait), for a call that `interrupt_reads` ends.
+    pub(super) fn wait_for_input<T>(
+        &self,
+        name: &'static str,
+        limit: Option<Duration>,
+        call: impl Future<Output = io::Result<T>>,
+    ) -> io::Result<T> {
+        let interrupted =
+            async { Err(self.interrupt.wait().await.during(name).at(self.path()).into()) };
+        self.wait(name, limit, race(interrupted, call))
     }
 
     /// Blocks on `call`, and drops it after `limit`.

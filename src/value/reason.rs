@@ -92,6 +92,8 @@ pub enum Reason {
     },
     /// A plain read met an echo that is not what was sent.
     Collision,
+    /// Another thread called `interrupt_reads` on the blocking port.
+    Interrupted,
     /// No more is known than the error's kind and message say.
     Other,
 }

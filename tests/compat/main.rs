@@ -1,5 +1,6 @@
 //! Drivers that were written for other crates, on stopbit's ports.
 
+mod blocking_port;
 #[path = "../common/mod.rs"]
 mod common;
 mod embedded;
