@@ -105,3 +105,14 @@ pub(crate) fn has_room(backend: &Opened) -> bool {
     #[cfg(not(unix))]
     true
 }
+
+/// Takes a blocking port out of the background runtime's reactor, so that it joins the runtime that
+/// next waits on it. Only a Unix terminal is ever in there.
+#[cfg(feature = "blocking")]
+#[cfg_attr(not(unix), allow(unused_variables))]
+pub(crate) fn leave_reactor(backend: &Opened) -> io::Result<()> {
+    #[cfg(unix)]
+    return unix::leave_reactor(backend);
+    #[cfg(not(unix))]
+    Ok(())
+}

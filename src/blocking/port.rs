@@ -165,6 +165,47 @@ impl SerialPort {
         self.interrupt.clear();
     }
 
+    /// Turns this into an async port, with its settings, its locks and its unread input.
+    ///
+    /// This is how a synchronous constructor makes an async port, on every system. It needs no
+    /// runtime: the port joins the one on which it is first awaited. The timeouts are left behind.
+    ///
+    /// # Errors
+    ///
+    /// `InvalidInput` if there is another handle from [`try_clone`](Self::try_clone). This handle is
+    /// then dropped, and the port stays open for the others.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// struct Gps(stopbit::SerialPort);
+    ///
+    /// impl Gps {
+    ///     fn new(path: &std::path::Path) -> std::io::Result<Self> {
+    ///         stopbit::blocking::SerialPort::open(path, 9600)?.into_async().map(Self)
+    ///     }
+    /// }
+    ///
+    /// # let cable = stopbit::sim::Cable::new();
+    /// # let mut receiver = stopbit::blocking::SerialPort::open(cable.b().path(), 9600)?;
+    /// let gps = Gps::new(cable.a().path())?;
+    /// # std::io::Write::write_all(&mut receiver, b"$")?;
+    /// let mut byte = [0];
+    /// tokio::runtime::Runtime::new()?.block_on(gps.0.read(&mut byte))?;
+    /// assert_eq!(&byte, b"$");
+    /// # Ok::<(), std::io::Error>(())
+    /// ```
+    pub fn into_async(self) -> io::Result<crate::SerialPort> {
+        const NAME: &str = "become async";
+        let port = Arc::try_unwrap(self.port).map_err(|port| {
+            Error::invalid("the port has another handle, from try_clone")
+                .during(NAME)
+                .at(port.path())
+        })?;
+        within(port.path(), NAME, || crate::backend::leave_reactor(port.backend()))?;
+        Ok(port)
+    }
+
     /// See [`crate::SerialPort::close`]. While there are other handles, this only drops one.
     pub fn close(self) -> io::Result<()> {
         let (path, grace) =

@@ -49,3 +49,36 @@ async fn an_interrupt_ends_every_wait_for_input_whenever_it_comes_and_loses_noth
         assert_eq!(&kept, b"kept");
     }
 }
+
+#[tokio::test]
+async fn a_blocking_port_becomes_async_on_a_thread_with_no_runtime() {
+    for link in Link::all().await {
+        let mut port = link.open_blocking().await;
+        link.device.write_all(b"ab").await.unwrap();
+        let port = on_a_thread(move || {
+            // A timed read waits on the background runtime, so the port has joined that.
+            port.read_timed(&mut (&mut [0][..]), 1, DEADLINE).unwrap();
+            io::Write::write_all(&mut port, b"1").unwrap();
+            port.into_async().unwrap()
+        });
+        let port = port.await;
+        assert_eq!(take(&port, 1).await, b"b");
+        stays_pending(port.read(&mut [0])).await;
+        port.write_all(b"2").await.unwrap();
+        assert_eq!(take(&link.device, 2).await, b"12");
+        link.device.write_all(b"c").await.unwrap();
+        assert_eq!(take(&port, 1).await, b"c");
+        drop(link);
+        fails(soon(port.read(&mut [0])).await, ErrorKind::BrokenPipe);
+    }
+}
+
+#[tokio::test]
+async fn a_port_with_another_handle_stays_blocking_and_open() {
+    let link = Link::cable().await;
+    let mut port = link.open_blocking().await;
+    fails(port.try_clone().unwrap().into_async(), ErrorKind::InvalidInput);
+    io::Write::write_all(&mut port, b"!").unwrap();
+    assert_eq!(take(&link.device, 1).await, b"!");
+    port.into_async().unwrap();
+}

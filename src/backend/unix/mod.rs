@@ -39,3 +39,9 @@ pub(super) fn block_for_input(backend: &Opened, limit: Option<std::time::Duratio
 pub(super) fn has_room(backend: &Opened) -> bool {
     Device::of(backend).is_none_or(|device| sys::has_room(device.fd()))
 }
+
+/// See [`super::leave_reactor`].
+#[cfg(feature = "blocking")]
+pub(super) fn leave_reactor(backend: &Opened) -> io::Result<()> {
+    Device::of(backend).map_or(Ok(()), |device| device.join_runtime(true))
+}
