@@ -132,3 +132,25 @@ impl std::os::fd::AsFd for SerialPort {
         self.port.as_fd()
     }
 }
+
+/// Lends the handle, on the terms of the [async port](crate::SerialPort#impl-AsHandle-for-SerialPort).
+#[cfg(windows)]
+impl std::os::windows::io::AsHandle for SerialPort {
+    fn as_handle(&self) -> std::os::windows::io::BorrowedHandle<'_> {
+        self.port.as_handle()
+    }
+}
+
+#[cfg(windows)]
+impl std::os::windows::io::AsRawHandle for SerialPort {
+    fn as_raw_handle(&self) -> std::os::windows::io::RawHandle {
+        self.port.as_raw_handle()
+    }
+}
+
+#[cfg(unix)]
+impl std::os::fd::AsRawFd for SerialPort {
+    fn as_raw_fd(&self) -> std::os::fd::RawFd {
+        self.port.as_raw_fd()
+    }
+}

@@ -47,3 +47,19 @@ async fn a_hang_up_takes_the_handle_away_unless_it_has_been_lent() {
         assert_eq!(Some(port.as_raw_handle()).filter(|handle| !handle.is_null()), before);
     }
 }
+
+#[test]
+#[ignore = "its COM ports come from `hw-tests/run wine`"]
+fn a_blocking_port_lends_its_handle_and_takes_it_along_when_it_becomes_async() {
+    use std::io::Write;
+    use std::os::windows::io::AsHandle;
+
+    let mut com = Com::new();
+    let port = stopbit::blocking::SerialPort::open(&com.name, 9600).unwrap();
+    let handle = port.as_handle().as_raw_handle();
+    assert!(!handle.is_null() && handle == port.as_raw_handle());
+    let port = port.into_async().unwrap();
+    assert_eq!(port.as_raw_handle(), handle);
+    com.far.write_all(b"!").unwrap();
+    assert_eq!(runtime().block_on(take(&port, 1)), b"!");
+}
