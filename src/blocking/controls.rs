@@ -114,6 +114,11 @@ impl SerialPort {
         self.within("count the output", || self.port.output_queued())
     }
 
+    /// See [`crate::SerialPort::stats`]. It counts for every handle.
+    pub fn stats(&self) -> crate::Stats {
+        self.port.stats()
+    }
+
     /// See [`crate::SerialPort::set_eof_on_hang_up`]. It holds for every handle.
     pub fn set_eof_on_hang_up(&self, on: bool) {
         self.port.set_eof_on_hang_up(on);

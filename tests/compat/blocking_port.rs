@@ -80,5 +80,6 @@ async fn a_port_with_another_handle_stays_blocking_and_open() {
     fails(port.try_clone().unwrap().into_async(), ErrorKind::InvalidInput);
     io::Write::write_all(&mut port, b"!").unwrap();
     assert_eq!(take(&link.device, 1).await, b"!");
-    port.into_async().unwrap();
+    assert_eq!(port.stats().bytes_written, 1);
+    assert_eq!(port.into_async().unwrap().stats().bytes_written, 1);
 }
