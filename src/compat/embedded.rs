@@ -68,9 +68,10 @@ macro_rules! impl_blocking {
 #[cfg(any(feature = "embedded-io-async-06", feature = "embedded-io-async-07"))]
 macro_rules! impl_async {
     ($traits:ident) => {
-        impl_async!($traits, error: SerialPort, crate::OwnedReadHalf, crate::OwnedWriteHalf);
-        impl_async!($traits, read: SerialPort, crate::OwnedReadHalf);
-        impl_async!($traits, write: SerialPort, crate::OwnedWriteHalf);
+        impl_async!($traits, error: SerialPort, crate::SharedPort);
+        impl_async!($traits, error: crate::OwnedReadHalf, crate::OwnedWriteHalf);
+        impl_async!($traits, read: SerialPort, crate::SharedPort, crate::OwnedReadHalf);
+        impl_async!($traits, write: SerialPort, crate::SharedPort, crate::OwnedWriteHalf);
     };
     ($traits:ident, error: $($port:ty),*) => {$(
         impl $traits::ErrorType for $port {

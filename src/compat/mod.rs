@@ -7,7 +7,7 @@
 //! | --- | --- | --- |
 //! | `serialport-4` | `serialport::SerialPort` | `blocking::SerialPort` |
 //! | `embedded-io-06`, `embedded-io-07` | `Read`, `Write`, `ReadReady`, `WriteReady` | `blocking::SerialPort` |
-//! | `embedded-io-async-06`, `embedded-io-async-07` | the same, async | [`SerialPort`](crate::SerialPort) and its owned halves |
+//! | `embedded-io-async-06`, `embedded-io-async-07` | the same, async | [`SerialPort`](crate::SerialPort), its owned halves and [`SharedPort`](crate::SharedPort) |
 //!
 //! The first three turn `blocking` on. None of them needs a C library.
 //!

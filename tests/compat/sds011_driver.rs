@@ -37,7 +37,8 @@ async fn play_sensor(device: &SerialPort, count: usize) {
 #[tokio::test]
 async fn it_measures_on_every_kind_of_port_and_reports_an_unplug() {
     for link in Link::all().await {
-        let port = link.open().await;
+        // The driver owns its port, so a program that also wants the controls gives it a shared one.
+        let port = link.open().await.into_shared();
         let driver = async {
             let mut sensor = SDS011::new(port, Config::default()).init(&mut NoDelay).await.unwrap();
             (sensor.measure(&mut NoDelay).await.unwrap(), sensor)

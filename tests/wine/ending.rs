@@ -49,7 +49,7 @@ async fn a_hang_up_takes_the_handle_away_unless_it_has_been_lent() {
 }
 
 #[test]
-#[ignore = "its COM ports come from `hw-tests/run wine`"]
+#[ignore = "it needs `hw-tests/run wine`"]
 fn a_blocking_port_lends_its_handle_and_takes_it_along_when_it_becomes_async() {
     use std::io::Write;
     use std::os::windows::io::AsHandle;
