@@ -273,3 +273,30 @@ async fn a_timed_read_ends_though_the_driver_counts_a_byte_that_it_never_gives()
     bench.with(|driver| driver.receive(b"real"));
     assert_eq!(take(&port, 4).await, b"real");
 }
+
+#[tokio::test]
+async fn a_drain_ends_while_another_task_streams_but_not_before_its_own_bytes_have_left() {
+    let (bench, port) = Bench::with_port().await;
+    bench.stall(&port, b"first").await;
+    let mut drain = pin!(port.drain());
+    waits(drain.as_mut()).await;
+    let stream = async {
+        soon(port.write_all(&[0; 1000])).await.unwrap();
+        tokio::time::sleep(Duration::from_millis(20)).await;
+        loop {
+            // One write is let out at a time, so that the queue is never empty.
+            port.write_all(&[0; 1000]).await.unwrap();
+            bench.until(|driver| driver.has(Op::Write));
+            bench.with(|driver| {
+                driver.let_out(usize::MAX / 2);
+                driver.end(Op::Write, None);
+            });
+            tokio::task::yield_now().await;
+        }
+    };
+    tokio::select! {
+        drained = soon(drain) => drained.unwrap(),
+        () = stream => {}
+    }
+    assert!(bench.with(|driver| driver.sent.starts_with(b"first")));
+}
