@@ -24,6 +24,8 @@
 //! # Ok::<(), std::io::Error>(())
 //! ```
 
+#[cfg(feature = "capture")]
+mod capture;
 mod controls;
 mod interrupt;
 mod port;
