@@ -35,6 +35,8 @@
 //! ```
 
 #[cfg(feature = "capture")]
+mod as_capture;
+#[cfg(feature = "capture")]
 mod replay;
 mod script;
 mod step;

@@ -62,7 +62,7 @@ impl Record {
     /// If `end` belongs to another cable or bus.
     #[track_caller]
     pub fn sent_by(&self, end: &End) -> Vec<u8> {
-        assert!(end.is_on(&self.shared), "{end:?} is not on the cable or bus that was recorded");
+        self.check_end(end);
         let simulation = self.shared.lock();
         let own = simulation
             .machine
@@ -71,6 +71,11 @@ impl Record {
             .iter()
             .filter(|entry| entry.from == end.index());
         own.filter_map(|entry| entry.signal.byte()).collect()
+    }
+
+    #[track_caller]
+    pub(crate) fn check_end(&self, end: &End) {
+        assert!(end.is_on(&self.shared), "{end:?} is not on the cable or bus that was recorded");
     }
 }
 
