@@ -10,6 +10,7 @@ mod packets;
 mod reading;
 mod records;
 mod replay;
+mod trace;
 #[cfg(target_os = "linux")]
 mod u_boot;
 mod wireshark;

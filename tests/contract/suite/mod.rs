@@ -23,6 +23,7 @@ mod rig;
 pub mod steps;
 
 mod cancelling;
+mod capture;
 mod closing;
 mod draining;
 mod dropping;
@@ -61,6 +62,7 @@ const TOPICS: &[&[harness::Case]] = &[
     echo::CASES,
     errors::CASES,
     tracing::CASES,
+    capture::CASES,
     options::CASES,
     fairness::CASES,
     hang_up::CASES,
