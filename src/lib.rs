@@ -104,6 +104,7 @@ pub use self::value::*;
 #[cfg(doctest)]
 #[cfg_attr(unix, doc = include_str!("../README.md"))]
 #[cfg_attr(feature = "blocking", doc = include_str!("../docs/migrating.md"))]
+#[cfg_attr(all(feature = "capture", feature = "reconnect"), doc = include_str!("../docs/capture.md"))]
 #[cfg_attr(feature = "codec", doc = include_str!("../docs/frames.md"))]
 #[cfg_attr(all(feature = "codec", feature = "dialog"), doc = include_str!("../docs/dialog.md"))]
 #[cfg_attr(feature = "net", doc = include_str!("../docs/network.md"))]
