@@ -51,7 +51,7 @@ impl Sample {
         if settings.parity == Parity::None
             && uses_top_bit
             && self.variety() >= 6
-            && !(0.05..=0.95).contains(&even)
+            && !(0.15..=0.85).contains(&even)
         {
             settings.data_bits = DataBits::Seven;
             settings.parity = if even > 0.5 { Parity::Even } else { Parity::Odd };

@@ -169,18 +169,20 @@ impl Search<'_> {
             0.6 * samples.iter().map(Sample::lone_bits).fold(0.0, f64::max).min(0.25);
         let has_detail = |sample: &Sample| sample.lone_bits() >= enough_detail;
 
-        let clean =
-            Vec::from_iter(samples.iter().filter(|sample| reports_errors && sample.is_clean()));
-        if let Some(best) = clean.last() {
-            let is_sure = clean.len() == 1 && best.is_enough() && has_detail(best);
-            let (count, others) = (best.heard.len(), clean.len() - 1);
-            let evidence = match others {
-                0 => format!("{count} bytes came without errors, which they did at no other speed"),
-                _ => format!(
-                    "{count} bytes came without errors, but so they did at {others} slower speeds"
-                ),
-            };
-            return Ok(Finding { settings: best.implied_settings(), is_sure, evidence });
+        // At a third of the right speed, the stop bits fall in place and there are no errors either.
+        // But then a receiver twice as fast still sees detail.
+        let is_too_slow = |best: &Sample| {
+            let twice = best.settings.baud_rate.saturating_mul(2);
+            samples.iter().any(|other| other.settings.baud_rate >= twice && has_detail(other))
+        };
+        let best = samples.iter().rfind(|sample| reports_errors && sample.is_clean());
+        if let Some(best) = best.filter(|best| !is_too_slow(best)) {
+            let count = best.heard.len();
+            return Ok(Finding {
+                settings: best.implied_settings(),
+                is_sure: best.is_enough() && has_detail(best),
+                evidence: format!("{count} bytes came without errors, as at no faster speed"),
+            });
         }
         let text = samples.iter().position(Sample::is_text);
         let best = samples.swap_remove(text.or(samples.iter().rposition(has_detail)).unwrap_or(0));
@@ -263,7 +265,7 @@ mod tests {
     #[tokio::test(start_paused = true)]
     async fn binary_data_is_found_by_the_errors() {
         let mut random = fastrand::Rng::with_seed(1);
-        for settings in ["9600 8N1", "19200 8E1", "115200 8O1"] {
+        for settings in ["9600 8N1", "57600 8N1", "19200 8E1", "115200 8O1"] {
             let frame = || Vec::from_iter((0..40).map(|_| random.u8(..)));
             assert_eq!(verdict(detect(settings, 300, frame).await.unwrap()), settings);
         }
