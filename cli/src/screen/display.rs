@@ -113,7 +113,16 @@ impl Screen {
     }
 
     /// Shows the port's input, and gives it to `also`, until that fails. It is cancel safe.
-    pub async fn show_input(&self, port: &SerialPort, mut also: impl FnMut(&[u8])) -> io::Error {
+    pub async fn show_input(&self, port: &SerialPort, also: impl FnMut(&[u8])) -> io::Error {
+        tokio::select! {
+            // A device may fall silent, and a full disk must not wait for its next byte to be told.
+            biased;
+            error = self.writer.failure() => error,
+            error = self.show_each_read(port, also) => error,
+        }
+    }
+
+    async fn show_each_read(&self, port: &SerialPort, mut also: impl FnMut(&[u8])) -> io::Error {
         let mut buffer = [0; READ_SIZE];
         loop {
             if let Err(error) = self.writer.room().await {

@@ -3,10 +3,10 @@
 use std::cell::Cell;
 use std::fs::File;
 use std::io::{self, ErrorKind, Write};
-use std::sync::mpsc;
+use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
-use tokio::sync::watch;
+use tokio::sync::{Notify, watch};
 
 /// How many bytes may wait before the port is no longer read.
 const BACKLOG: u64 = 1 << 20;
@@ -29,12 +29,16 @@ pub struct Writer {
     jobs: mpsc::Sender<(Target, Vec<u8>)>,
     pushed: Cell<u64>,
     progress: watch::Receiver<Progress>,
+    /// Waiting on `progress` instead would cost a wake-up for each write.
+    failed: Arc<Notify>,
 }
 
 impl Writer {
     pub fn start(mut output: Box<dyn Write + Send>, mut log: Option<File>) -> io::Result<Self> {
         let (jobs, queue) = mpsc::channel::<(Target, Vec<u8>)>();
         let (report, progress) = watch::channel(Progress::default());
+        let failed = Arc::new(Notify::new());
+        let tell_of_failure = failed.clone();
         std::thread::Builder::new().name("writer".into()).spawn(move || {
             for (target, bytes) in queue {
                 let result = match target {
@@ -42,15 +46,19 @@ impl Writer {
                     Target::Log => log.as_mut().map_or(Ok(()), |log| write_all(log, &bytes)),
                     Target::Messages => write_all(&mut io::stderr(), &bytes).or(Ok(())),
                 };
+                let has_failed = result.is_err();
                 report.send_modify(|progress| {
                     progress.written += bytes.len() as u64;
                     if let Err(error) = result {
                         progress.failure.get_or_insert((target, error));
                     }
                 });
+                if has_failed {
+                    tell_of_failure.notify_one();
+                }
             }
         })?;
-        Ok(Self { jobs, pushed: Cell::new(0), progress })
+        Ok(Self { jobs, pushed: Cell::new(0), progress, failed })
     }
 
     pub fn push(&self, target: Target, bytes: impl Into<Vec<u8>>) {
@@ -78,6 +86,16 @@ impl Writer {
     /// Waits until more may be pushed. Like `flush`, it fails once any write has failed.
     pub async fn room(&self) -> io::Result<()> {
         self.until_unwritten(BACKLOG).await
+    }
+
+    /// Waits until a write has failed.
+    pub async fn failure(&self) -> io::Error {
+        loop {
+            if let Err(error) = self.until_unwritten(u64::MAX).await {
+                return error;
+            }
+            self.failed.notified().await;
+        }
     }
 
     pub async fn flush(&self) -> io::Result<()> {
