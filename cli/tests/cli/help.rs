@@ -21,8 +21,18 @@ async fn a_wrong_command_line_exits_with_2_and_a_failure_with_1() {
 }
 
 #[tokio::test]
-async fn completions_and_the_man_page_name_the_commands() {
-    for arguments in [&["completions", "bash"][..], &["completions", "fish"], &["man"]] {
-        assert!(output_of(&mut stopbit(arguments)).await.contains("log"));
+async fn every_command_has_examples_completions_and_a_man_page() {
+    let folder = tempfile::tempdir().unwrap();
+    output_of(stopbit(["man"]).arg(folder.path())).await;
+    let completions = output_of(&mut stopbit(["completions", "bash"])).await;
+    let help = output_of(&mut stopbit(["--help"])).await;
+    let listed = help.lines().skip_while(|&line| line != "Commands:").skip(1);
+    let names = Vec::from_iter(listed.map_while(|line| line.split_whitespace().next()));
+    assert!(names.contains(&"term") && completions.contains("--wait-for"), "{help}");
+    for name in names.into_iter().filter(|&name| name != "help") {
+        let help = output_of(&mut stopbit([name, "--help"])).await;
+        assert!(help.contains(&format!("  stopbit {name} ")), "{name} has no example");
+        let page = std::fs::read_to_string(folder.path().join(format!("stopbit-{name}.1")));
+        assert!(page.unwrap().contains("Example") && completions.contains(name), "{name}");
     }
 }

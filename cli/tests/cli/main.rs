@@ -4,6 +4,12 @@
 mod common;
 
 mod help;
+#[cfg(target_os = "linux")]
+mod ptys;
 mod support;
 #[cfg(target_os = "linux")]
+mod term;
+#[cfg(target_os = "linux")]
 mod term_example;
+#[cfg(target_os = "linux")]
+mod unattended;

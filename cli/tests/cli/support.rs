@@ -30,3 +30,21 @@ pub async fn terminate(child: &mut tokio::process::Child) -> Option<i32> {
     send_signal(child, nix::sys::signal::Signal::SIGTERM);
     crate::common::soon(child.wait()).await.unwrap().code()
 }
+
+/// Starts a command that makes ptys, and waits until its `links` are there.
+#[cfg(unix)]
+pub async fn start_with_links(
+    command: &mut Command,
+    links: &[&std::path::Path],
+) -> tokio::process::Child {
+    let child = command.spawn().unwrap();
+    crate::common::eventually("the links are there", || links.iter().all(|link| link.exists()))
+        .await;
+    child
+}
+
+/// Waits for the end, and returns the exit code, the standard output and the standard error.
+pub async fn outcome(child: tokio::process::Child) -> (Option<i32>, Vec<u8>, String) {
+    let output = crate::common::soon(child.wait_with_output()).await.unwrap();
+    (output.status.code(), output.stdout, String::from_utf8(output.stderr).unwrap())
+}
