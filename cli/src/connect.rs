@@ -1,9 +1,10 @@
 //! Opening a port, and opening it again when its device comes back.
 
 use std::io::{self, ErrorKind};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use stopbit::capture::Capture;
 use stopbit::discovery::Selector;
 use stopbit::reconnect::Reconnector;
 use stopbit::{Builder, SerialPort, Settings};
@@ -11,11 +12,22 @@ use tokio::time::timeout;
 
 use crate::args;
 
+// A doc comment here would become the help text of each command that flattens it.
+#[derive(clap::Args, Default)]
+pub struct CaptureFlag {
+    /// Record both directions, with their times, in this pcapng file. It replaces an existing one
+    #[arg(long, value_name = "FILE")]
+    capture: Option<PathBuf>,
+}
+
 pub struct Connector {
     selector: Selector,
     builder: Builder,
     /// `None` if the port is opened only once.
     reconnector: Option<Reconnector>,
+    /// The file is made only once the port has opened, so that a failure leaves an old one alone.
+    capture_path: Option<PathBuf>,
+    capture: Option<Capture>,
 }
 
 impl Connector {
@@ -24,7 +36,20 @@ impl Connector {
     pub fn new(selector: Selector, builder: Builder, reconnect: bool) -> Self {
         let reconnector = (reconnect && !is_numbered_pty(&selector))
             .then(|| Reconnector::new(selector.clone(), &builder));
-        Self { selector, builder, reconnector }
+        Self { selector, builder, reconnector, capture_path: None, capture: None }
+    }
+
+    /// Records all connections in one file, if `flag` names one.
+    pub fn with_capture(self, flag: &CaptureFlag) -> Self {
+        Self { capture_path: flag.capture.clone(), ..self }
+    }
+
+    /// Completes the capture, and tells if any of it could not be written.
+    pub async fn finish(self) -> io::Result<()> {
+        match self.capture {
+            Some(capture) => capture.finish().await,
+            None => Ok(()),
+        }
     }
 
     /// Makes later connections use `settings`.
@@ -38,7 +63,22 @@ impl Connector {
     }
 
     /// Opens the port. While it waits, `tell` is given each new reason.
-    pub async fn connect(&mut self, mut tell: impl FnMut(&str)) -> io::Result<SerialPort> {
+    pub async fn connect(&mut self, tell: impl FnMut(&str)) -> io::Result<SerialPort> {
+        let port = self.open(tell).await?;
+        if let Some(path) = self.capture_path.take() {
+            self.capture = Some(Capture::create(path).await?);
+        }
+        if let Some(capture) = &self.capture {
+            match capture.attach(&port).await {
+                // The caller learns of a hang-up from its first read, and may then reconnect.
+                Err(error) if error.kind() == ErrorKind::BrokenPipe => {}
+                attached => attached?,
+            }
+        }
+        Ok(port)
+    }
+
+    async fn open(&mut self, mut tell: impl FnMut(&str)) -> io::Result<SerialPort> {
         let Some(reconnector) = &mut self.reconnector else {
             return args::open(&self.selector, &self.builder).await;
         };
@@ -68,8 +108,15 @@ impl Connector {
 
 /// Returns the line that announces a connection.
 pub fn connected(port: &SerialPort) -> String {
-    let settings = port.settings().map(|settings| format!(" at {settings}"));
+    let settings = settings_of(port).map(|settings| format!(" at {settings}"));
     format!("connected to {}{}", port.path().display(), settings.unwrap_or_default())
+}
+
+/// Returns the port's settings, less the `hupcl` that the user has not asked about.
+pub fn settings_of(port: &SerialPort) -> io::Result<Settings> {
+    let mut settings = port.settings()?;
+    settings.hang_up_on_close = None;
+    Ok(settings)
 }
 
 fn is_numbered_pty(selector: &Selector) -> bool {

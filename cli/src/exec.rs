@@ -8,7 +8,7 @@ use tokio::process::Command;
 
 use crate::args::{OpenFlags, PortArgs};
 use crate::child::PortChild;
-use crate::connect::Connector;
+use crate::connect::{CaptureFlag, Connector};
 use crate::message::say;
 use crate::program::Outcome;
 use crate::sys::{self, Signals};
@@ -28,13 +28,16 @@ pub struct Args {
     #[arg(last = true, required = true, value_hint = clap::ValueHint::CommandName)]
     command: Vec<OsString>,
     #[command(flatten)]
+    capture: CaptureFlag,
+    #[command(flatten)]
     flags: OpenFlags,
 }
 
 pub async fn run(args: Args) -> Outcome {
     let mut signals = Signals::stop_requests()?;
     let builder = args.flags.builder(args.port.settings);
-    let mut connector = Connector::new(args.port.selector, builder, false);
+    let mut connector =
+        Connector::new(args.port.selector, builder, false).with_capture(&args.capture);
     let port = tokio::select! {
         port = connector.connect(|_| {}) => port?,
         code = signals.recv() => return Ok(code),
@@ -50,9 +53,14 @@ pub async fn run(args: Args) -> Outcome {
     };
     let mut signalled = None;
     let ended = child.run(&port, async { signalled = Some(signals.recv().await) }).await;
+    let closed = tokio::select! {
+        closed = port.close() => closed,
+        code = signals.recv() => {
+            signalled = Some(code);
+            Ok(())
+        }
+    };
+    let captured = connector.finish().await;
     let code = signalled.unwrap_or(sys::exit_code(ended.status?));
-    tokio::select! {
-        closed = port.close() => closed.map(|()| code),
-        code = signals.recv() => Ok(code),
-    }
+    closed.and(captured).map(|()| code)
 }

@@ -7,7 +7,7 @@ use std::process::ExitCode;
 use stopbit::SerialPort;
 
 use crate::args::{OpenFlags, PortArgs};
-use crate::connect::{Connector, connected};
+use crate::connect::{CaptureFlag, Connector, connected};
 use crate::program::Outcome;
 use crate::screen::{self, Screen, open_for_append};
 use crate::sys::Signals;
@@ -36,6 +36,8 @@ pub struct Args {
     #[arg(long)]
     no_reconnect: bool,
     #[command(flatten)]
+    capture: CaptureFlag,
+    #[command(flatten)]
     flags: OpenFlags,
 }
 
@@ -48,7 +50,8 @@ pub async fn run(args: Args) -> Outcome {
         ..Default::default()
     })?;
     let builder = args.flags.builder(args.port.settings);
-    let mut connector = Connector::new(args.port.selector, builder, !args.no_reconnect);
+    let mut connector =
+        Connector::new(args.port.selector, builder, !args.no_reconnect).with_capture(&args.capture);
     let mut port = None;
     let ended = tokio::select! {
         Err(error) = copy(&mut connector, &mut port, &screen) => Err(error),
@@ -57,12 +60,13 @@ pub async fn run(args: Args) -> Outcome {
     if let Some(port) = port {
         screen.show_arrived(&port);
     }
+    let captured = connector.finish().await;
     screen.end();
     let written = screen.finish(&mut signals, ended.is_ok()).await;
     if !screen.has_lost_its_reader() {
         written.and(ended)?;
     }
-    Ok(ExitCode::SUCCESS)
+    captured.map(|()| ExitCode::SUCCESS)
 }
 
 /// Returns only on an error. `current` holds the port while it is open.

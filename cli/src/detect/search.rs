@@ -133,7 +133,7 @@ impl Search<'_> {
         if !earlier.iter().any(Sample::is_enough) {
             let other_speed = if text.settings.baud_rate == 9600 { 57_600 } else { 9600 };
             let other = self.listen(Settings::new(other_speed)).await?;
-            if other.as_ref().is_none_or(Sample::is_text) {
+            if other.as_ref().is_some_and(Sample::is_text) {
                 finding.is_sure = false;
                 finding.evidence += "; but the speed makes no difference on this port";
                 return Ok(finding);

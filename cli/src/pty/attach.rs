@@ -12,7 +12,7 @@ use tokio::time::timeout;
 use super::bridge::Bridge;
 use super::link::Link;
 use crate::args::{OpenFlags, PORT_HELP};
-use crate::connect::{Connector, connected};
+use crate::connect::{CaptureFlag, Connector, connected};
 use crate::message::say;
 use crate::program::Outcome;
 use crate::sys::Signals;
@@ -43,13 +43,16 @@ pub struct Args {
     #[arg(long)]
     reconnect: bool,
     #[command(flatten)]
+    capture: CaptureFlag,
+    #[command(flatten)]
     flags: OpenFlags,
 }
 
 pub async fn run(args: Args) -> Outcome {
     let mut signals = Signals::stop_requests()?;
     let builder = args.flags.builder(args.settings.clone());
-    let mut connector = Connector::new(args.port.clone(), builder, args.reconnect);
+    let mut connector =
+        Connector::new(args.port.clone(), builder, args.reconnect).with_capture(&args.capture);
     let mut port = tokio::select! {
         port = connector.connect(|reason| say(reason)) => Some(port?),
         _ = signals.recv() => return Ok(ExitCode::SUCCESS),
@@ -63,9 +66,10 @@ pub async fn run(args: Args) -> Outcome {
         Some(port) => close(&bridge, port).await,
         None => Ok(()),
     };
+    let captured = connector.finish().await;
     let _ = timeout(LAST_BYTES, bridge.link.until_read()).await;
     report_unsent(&bridge)?;
-    ended.and(closed).map(|()| ExitCode::SUCCESS)
+    ended.and(closed).and(captured).map(|()| ExitCode::SUCCESS)
 }
 
 /// Returns only on an error. `current` holds the port while it is open.

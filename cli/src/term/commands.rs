@@ -10,6 +10,7 @@ use tokio::time::{sleep, timeout};
 use super::board::Board;
 use super::keyboard::{CTRL_C, ESC, EscapeKey, Key, Keyboard};
 use super::session::Session;
+use crate::connect::settings_of;
 use crate::message::because;
 
 const HELP: [&str; 4] = [
@@ -207,7 +208,7 @@ async fn configure(session: &Session, port: &SerialPort, text: &str) -> io::Resu
     }
     port.configure(&settings, When::Drained).await?;
     session.settings.replace(settings);
-    Ok(format!("now at {}", port.settings()?))
+    Ok(format!("now at {}", settings_of(port)?))
 }
 
 async fn read_file(name: &str) -> io::Result<Vec<u8>> {

@@ -8,6 +8,7 @@ use stopbit::dialog::Pace;
 use super::board::Board;
 use super::keyboard::EscapeKey;
 use crate::args::{OpenFlags, PortArgs, Text};
+use crate::connect::CaptureFlag;
 
 const AFTER_HELP: &str = r"Keys, after Ctrl-A or the key given with --escape:
   q  quit                  s  change the speed or the settings
@@ -64,6 +65,8 @@ pub struct MoreOptions {
     /// Append what the device sends to this file
     #[arg(long, short, value_name = "FILE")]
     pub log: Option<PathBuf>,
+    #[command(flatten)]
+    pub capture: CaptureFlag,
     /// Put the local time before each line, in the log too
     #[arg(long, short)]
     pub timestamps: bool,

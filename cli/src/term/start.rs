@@ -28,7 +28,8 @@ pub async fn run(Args { port: named, more, basic }: Args) -> Outcome {
     })?;
     let mut builder = basic.flags.builder(named.settings.clone());
     builder.close_grace(CLOSE_GRACE);
-    let mut connector = Connector::new(named.selector, builder, interactive && !more.no_reconnect);
+    let mut connector = Connector::new(named.selector, builder, interactive && !more.no_reconnect)
+        .with_capture(&more.capture);
     let session = Session::new(screen, more, named.settings);
     let raw_mode = interactive.then(RawMode::enter).transpose()?;
 
@@ -47,6 +48,7 @@ pub async fn run(Args { port: named, more, basic }: Args) -> Outcome {
     };
 
     let loss = close(&session, port, interactive).await;
+    let captured = connector.finish().await;
     let screen = &session.screen;
     screen.end();
     match loss {
@@ -59,5 +61,5 @@ pub async fn run(Args { port: named, more, basic }: Args) -> Outcome {
     // With the terminal restored, Ctrl-C can end the wait for a pipe that is not being read.
     drop(raw_mode);
     let written = screen.finish(&mut signals, signalled).await;
-    ended.and_then(|code| written.map(|()| code))
+    ended.and_then(|code| written.and(captured).map(|()| code))
 }

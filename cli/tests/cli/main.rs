@@ -3,6 +3,8 @@
 #[path = "../../../tests/common/mod.rs"]
 mod common;
 
+#[cfg(target_os = "linux")]
+mod captures;
 mod help;
 #[cfg(target_os = "linux")]
 mod ptys;
