@@ -13,6 +13,8 @@ mod capture;
 mod codecs;
 #[cfg(windows)]
 mod com;
+#[cfg(target_os = "linux")]
+mod command;
 mod contenders;
 #[cfg(target_os = "linux")]
 mod dialog;
@@ -55,6 +57,8 @@ fn main() {
         ("footprint", footprint::run),
         #[cfg(target_os = "linux")]
         ("server", servers::beside_ser2net),
+        #[cfg(target_os = "linux")]
+        ("command", command::run),
         ("codecs", codecs::run),
         ("packets", codecs::packets_in_noise),
         #[cfg(target_os = "linux")]
