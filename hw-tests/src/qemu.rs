@@ -120,8 +120,8 @@ pub fn qmp(command: &str, arguments: Value) {
 
 fn try_qmp(command: &str, arguments: Value) -> Result<(), Value> {
     static MONITOR: LazyLock<Mutex<BufReader<File>>> = LazyLock::new(|| {
-        let port =
-            fs::read_dir("/sys/class/virtio-ports").unwrap().next().unwrap().unwrap().file_name();
+        let ports = fs::read_dir("/sys/class/virtio-ports").unwrap();
+        let port = ports.map(|port| port.unwrap().file_name()).min().unwrap();
         let file = File::options().read(true).write(true).open(Path::new("/dev").join(port));
         let mut monitor = BufReader::new(file.unwrap());
         execute(&mut monitor, "qmp_capabilities", json!({})).unwrap();

@@ -175,9 +175,7 @@ impl Rig {
     }
 
     pub async fn open_far(&self) -> SerialPort {
-        // The gadget at the far end of the ACM port keeps no speed.
-        let verify = self.chip != Chip::Acm;
-        options("115200").verify(verify).open(self.far_path().await).await.unwrap()
+        options("115200").open(self.far_path().await).await.unwrap()
     }
 
     /// Opens both ends, the near one with `near`, and throws away what an earlier test left.

@@ -106,6 +106,15 @@ async fn a_drain_after_a_stall_waits_for_what_the_chip_took_last(model: Model) {
     assert_eq!(adapter.with(|uart| uart.wire.len()), frame.len());
 }
 
+/// This driver takes no speed below 2400.
+async fn a_drain_waits_for_a_chip_whose_driver_is_not_in_the_table(model: Model) {
+    let (adapter, port) = open(model, "2400").await;
+    let frame = noise(4, model.fifo() + 40);
+    port.write_all(&frame).await.unwrap();
+    soon(port.drain()).await.unwrap();
+    assert_eq!(adapter.with(|uart| uart.wire.len()), frame.len());
+}
+
 /// Most CDC-ACM devices ignore the speed. At 1200 baud this would take a quarter of an hour.
 async fn cdc_acm_drains_without_waiting_for_all_of_its_speed() {
     let port = options("1200").open(new_acm()).await.unwrap();
@@ -124,5 +133,6 @@ checks! {
     a_close_and_a_reopen_cut_nothing_off: [Ch340, Pl2303],
     a_drop_and_a_reopen_cut_nothing_off: [Ch340, Cp2102, Pl2303],
     a_drain_after_a_stall_waits_for_what_the_chip_took_last: [Ch340, Pl2303],
+    a_drain_waits_for_a_chip_whose_driver_is_not_in_the_table: [Unlisted],
     cdc_acm_drains_without_waiting_for_all_of_its_speed: [],
 }

@@ -19,14 +19,17 @@ macro_rules! checks {
     };
 }
 
+mod bluetooth;
 mod closing;
 mod draining;
 mod lines;
+mod missing_calls;
 mod no_wire;
 mod opening;
 mod settings;
 mod slow;
 mod steps;
+mod taken;
 
 use libtest_mimic::Trial;
 
@@ -42,6 +45,9 @@ pub fn trials() -> Vec<Trial> {
         opening::trials,
         closing::trials,
         slow::trials,
+        missing_calls::trials,
+        taken::trials,
+        bluetooth::trials,
     ];
     files.into_iter().flat_map(|file| file()).collect()
 }

@@ -1,7 +1,9 @@
-//! Modems, and the other USB devices that have no line behind their port.
+//! Modems, consoles and the other devices that have no line behind their port.
 
 use std::time::Duration;
 
+use nix::mount::{MntFlags, umount2};
+use nix::sched::{CloneFlags, unshare};
 use stopbit::{Action, SerialPort};
 
 use super::steps::*;
@@ -18,6 +20,33 @@ async fn any_speed_and_framing_are_accepted(model: Model) {
     assert_eq!(on_the_wire(&adapter, 3).await, b"AT\r");
     adapter.receive(b"\r\nOK\r\n");
     assert_eq!(take(&port, 6).await, b"\r\nOK\r\n");
+}
+
+async fn a_console_and_a_gadget_take_any_speed_and_framing() {
+    let acm = new_acm();
+    for (near, far) in [("/dev/hvc0", "/dev/hvc1".as_ref()), ("/dev/ttyGS0", acm.as_path())] {
+        let port = SerialPort::open(near, 115_200).await.unwrap();
+        let far = SerialPort::open(far, 115_200).await.unwrap();
+        set(&port, "300 7E2 rtscts").await;
+        port.write_all(b"\xff\r\n").await.unwrap();
+        soon(port.drain()).await.unwrap();
+        assert_eq!(take(&far, 3).await, b"\xff\r\n");
+        soon(port.close()).await.unwrap();
+        let refusal = options("9600").dtr(true).open(near).await.unwrap_err();
+        assert!(refusal.to_string().contains("no DTR"), "{refusal}");
+    }
+}
+
+/// A container may have no sysfs.
+async fn the_driver_is_found_without_sysfs() {
+    let test = std::thread::spawn(|| {
+        unshare(CloneFlags::CLONE_NEWNS).unwrap();
+        umount2("/sys", MntFlags::MNT_DETACH).unwrap();
+        for path in ["/dev/hvc0", "/dev/ttyGS0"] {
+            stopbit::Tty::open(path, 115_200).unwrap();
+        }
+    });
+    test.join().unwrap();
 }
 
 /// At the 9600 baud that the driver claims, this would take nearly two minutes.
@@ -66,5 +95,7 @@ async fn a_write_after_a_long_stall_loses_nothing() {
 checks! {
     any_speed_and_framing_are_accepted: [Lte, Qcserial, Sierra, Simple],
     a_drain_does_not_wait_for_a_line_that_is_not_there: [Lte],
+    a_console_and_a_gadget_take_any_speed_and_framing: [],
+    the_driver_is_found_without_sysfs: [],
     a_write_after_a_long_stall_loses_nothing: [],
 }

@@ -62,5 +62,5 @@ pub fn new_acm() -> PathBuf {
 
 /// The gadget's own end. Until it is open, the host's output is stalled.
 pub async fn acm_far_end() -> SerialPort {
-    options("115200").verify(false).open("/dev/ttyGS0").await.unwrap()
+    options("115200").open("/dev/ttyGS0").await.unwrap()
 }

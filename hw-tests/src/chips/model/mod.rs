@@ -13,6 +13,7 @@ mod host;
 mod modem;
 mod pl2303;
 mod uart;
+mod upd78f0730;
 
 pub use adapter::Adapter;
 pub use cable::End;
@@ -35,6 +36,9 @@ pub enum Model {
     Sierra,
     #[value(skip)]
     Simple,
+    /// Renesas's µPD78F0730, whose driver has no row in stopbit's table.
+    #[value(skip)]
+    Unlisted,
 }
 
 impl Model {
@@ -51,6 +55,7 @@ impl Model {
             Self::Qcserial => (0x05c6, 0x9008, 0, 64, false),
             Self::Sierra => (0x1199, 0x0017, 0, 64, true),
             Self::Simple => (0x1cbe, 0x0103, 0, 64, false),
+            Self::Unlisted => (0x0409, 0x0063, 0, 64, false),
         };
         Identity { vendor, product, release, packet, notifies }
     }
@@ -70,6 +75,7 @@ impl Model {
             Self::Ch340 => Box::new(ch340::Ch340::new()),
             Self::Cp2102 => Box::new(cp2102::Cp2102::default()),
             Self::Pl2303 => Box::new(pl2303::Pl2303::new()),
+            Self::Unlisted => Box::new(upd78f0730::Upd78f0730),
             _ => Box::new(modem::Modem),
         }
     }
