@@ -1,8 +1,6 @@
 //! The raw terminal attributes, for what [`Settings`](crate::Settings) does not cover.
 
-use crate::Error;
-use crate::backend::unix::sys::{self, Flags};
-use crate::value::settings::{check_speed, refused};
+use crate::backend::unix::sys::Flags;
 
 /// A terminal's raw flag words and control characters.
 ///
@@ -36,30 +34,4 @@ pub struct Termios {
     /// The output speed, in bits per second.
     #[doc(alias = "c_ospeed")]
     pub output_speed: u32,
-}
-
-impl Termios {
-    /// Names the first field that differs in `got`. A pty has no `wire` to frame characters for.
-    pub(crate) fn check_taken(&self, got: &Termios, wire: bool) -> Result<(), Error> {
-        check_speed("output_speed", self.output_speed, got.output_speed)?;
-        check_speed("input_speed", self.input_speed, got.input_speed)?;
-        let framing = if wire { 0 } else { sys::WIRE_FLAGS };
-        for (field, asked, got, unchecked) in [
-            ("input_flags", self.input_flags, got.input_flags, 0),
-            ("output_flags", self.output_flags, got.output_flags, 0),
-            ("control_flags", self.control_flags, got.control_flags, framing),
-            ("local_flags", self.local_flags, got.local_flags, sys::STATE_FLAGS),
-        ] {
-            if (asked ^ got) & !unchecked != 0 {
-                return Err(refused(field, format_args!("{asked:#x}"), format_args!("{got:#x}")));
-            }
-        }
-        let mut pairs = self.control_chars.iter().zip(&got.control_chars).enumerate();
-        match pairs.find(|(_, (asked, got))| asked != got) {
-            Some((index, (asked, got))) => {
-                Err(refused(&format!("control_chars[{index}]"), asked, got))
-            }
-            None => Ok(()),
-        }
-    }
 }

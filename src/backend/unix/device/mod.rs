@@ -74,7 +74,8 @@ impl State {
 impl Device {
     fn new(fd: OwnedFd, path: &Path, options: &Options) -> io::Result<Self> {
         let kind = sys::kind(fd.as_fd());
-        let driver = Driver::find((!kind.is_pty()).then(|| sys::identify(fd.as_fd())).flatten());
+        let driver =
+            super::driver::find((!kind.is_pty()).then(|| sys::identify(fd.as_fd())).flatten());
         let termios = sys::termios(fd.as_fd())?;
         let line_discipline = sys::has_line_discipline(fd.as_fd());
         let mode = sys::input_mode(&termios, kind, line_discipline);

@@ -5,10 +5,22 @@
 
 use std::time::Duration;
 
-use super::{Breaks, Driver, Pausing};
+use super::row::{Breaks, Driver, Pausing};
+use crate::backend::unix::sys::Identity;
+
+/// The row for a terminal. One that is not in the table gets what its sort have in common.
+pub(crate) fn find(identity: Option<Identity>) -> &'static Driver {
+    let row = identity.and_then(|Identity { driver, family, serial_core, usb, kernel }| {
+        let named = |name: &&str| driver.as_deref() == Some(name) || family == *name;
+        let mut rows = ROWS.iter().filter(|row| row.names.iter().any(named));
+        let row = rows.find(|row| row.until.is_none_or(|until| kernel < until));
+        row.or(serial_core.then_some(&SERIAL_CORE)).or(usb.then_some(&OTHER_USB))
+    });
+    row.unwrap_or(&TRUSTED)
+}
 
 /// A driver that is not known: what reads back is taken to be in force.
-pub(super) const TRUSTED: Driver = Driver {
+const TRUSTED: Driver = Driver {
     names: &[],
     until: None,
     wire: true,
@@ -39,7 +51,7 @@ pub(super) const TRUSTED: Driver = Driver {
 
 /// Every UART of `tty/serial/serial_core.c`. `uart_tiocmget` and `uart_tiocmset` call the chip's
 /// driver under a spin lock, so it cannot sleep.
-pub(super) const SERIAL_CORE: Driver =
+const SERIAL_CORE: Driver =
     Driver { reads_lines_at_once: true, sets_lines_at_once: true, ..TRUSTED };
 
 /// What the USB drivers share. All but one ignore CREAD, and none reads an input speed
@@ -48,7 +60,7 @@ const USB: Driver = Driver { input_speed: false, receiver: false, suspends: fals
 
 /// A USB driver with no row of its own. Most have no `tx_empty`, so tcdrain may return while the
 /// chip holds bytes, and they are timed as well. The size of that buffer is an assumption.
-pub(super) const OTHER_USB: Driver = Driver { unseen_buffer: Some(512), ..USB };
+const OTHER_USB: Driver = Driver { unseen_buffer: Some(512), ..USB };
 
 /// `usb/serial/ch341.c`: `ch341_set_termios`, `ch341_tiocmget`. It has no `tx_empty`, and reads
 /// with the generic `process_read_urb`. The size of the chip's buffer is not published.
@@ -87,7 +99,7 @@ const NO_WIRE: Driver = Driver {
 };
 
 /// The first row that fits is taken.
-pub(super) static ROWS: &[Driver] = &[
+static ROWS: &[Driver] = &[
     // `usb/serial/ftdi_sio.c`: `ftdi_set_termios`.
     Driver {
         names: &["ftdi_sio"],

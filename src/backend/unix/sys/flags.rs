@@ -9,13 +9,14 @@ use nix::libc::{
 
 use super::platform::{CMSPAR, INSPECT_INPUT, OS, OTHER_FLOW_FLAGS};
 use super::{Flags, InputMode, Kind, rules};
+use crate::value::settings::{check_speed, refused};
 use crate::{DataBits, Error, OnBreak, OnError, Parity, Settings, StopBits, Termios, XonXoff};
 
 /// The control flags that a pty overrides.
-pub(crate) const WIRE_FLAGS: Flags = CSIZE | PARENB | CREAD;
+const WIRE_FLAGS: Flags = CSIZE | PARENB | CREAD;
 
 /// The local flags that are the line discipline's state, and which it changes by itself.
-pub(crate) const STATE_FLAGS: Flags = PENDIN | FLUSHO;
+const STATE_FLAGS: Flags = PENDIN | FLUSHO;
 
 /// `flags` with all that only a wire could notice taken from `other`.
 pub(crate) fn with_wire_of(flags: Flags, other: Flags) -> Flags {
@@ -196,6 +197,32 @@ pub(crate) fn input_mode(termios: &Termios, kind: Kind, line_discipline: bool) -
         may_read_nothing: !canonical && min == 0,
         reads_all: line_discipline && rules::short_read_empties_queue(OS, canonical, min),
         marked: own && termios.input_flags & PARMRK != 0,
+    }
+}
+
+impl Termios {
+    /// Names the first field that differs in `got`. A pty has no `wire` to frame characters for.
+    pub(crate) fn check_taken(&self, got: &Termios, wire: bool) -> Result<(), Error> {
+        check_speed("output_speed", self.output_speed, got.output_speed)?;
+        check_speed("input_speed", self.input_speed, got.input_speed)?;
+        let framing = if wire { 0 } else { WIRE_FLAGS };
+        for (field, asked, got, unchecked) in [
+            ("input_flags", self.input_flags, got.input_flags, 0),
+            ("output_flags", self.output_flags, got.output_flags, 0),
+            ("control_flags", self.control_flags, got.control_flags, framing),
+            ("local_flags", self.local_flags, got.local_flags, STATE_FLAGS),
+        ] {
+            if (asked ^ got) & !unchecked != 0 {
+                return Err(refused(field, format_args!("{asked:#x}"), format_args!("{got:#x}")));
+            }
+        }
+        let mut pairs = self.control_chars.iter().zip(&got.control_chars).enumerate();
+        match pairs.find(|(_, (asked, got))| asked != got) {
+            Some((index, (asked, got))) => {
+                Err(refused(&format!("control_chars[{index}]"), asked, got))
+            }
+            None => Ok(()),
+        }
     }
 }
 

@@ -66,7 +66,7 @@ pub(crate) fn register_borrowed(fd: BorrowedFd<'_>) -> io::Result<Registered> {
 
 /// Whether poll(2) tells of all input, and of every hang-up.
 pub(crate) fn poll_is_reliable() -> bool {
-    super::rules::poll_is_reliable(super::platform::OS)
+    super::rules::poll_is_reliable(super::rules::OS)
 }
 
 /// Blocks until there is input or a hang-up, `limit` has passed, or a signal has come. Returns
@@ -101,4 +101,11 @@ pub(crate) fn no_terminal() -> BorrowedFd<'static> {
         // SAFETY: no system gives out so high a number, so every call on it fails with EBADF.
         None => unsafe { BorrowedFd::borrow_raw(RawFd::MAX) },
     }
+}
+
+/// What tells one device from another, by whatever path it was opened.
+// The type of the number differs between platforms.
+#[allow(clippy::unnecessary_cast)]
+pub(crate) fn device_number(fd: BorrowedFd<'_>) -> Option<u64> {
+    Some(nix::sys::stat::fstat(fd).ok()?.st_rdev as u64)
 }

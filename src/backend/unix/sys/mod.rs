@@ -45,15 +45,14 @@ pub(crate) mod nodes;
 mod open;
 mod pty;
 mod rules;
+mod types;
 
 pub(crate) use self::errno::Fault;
-pub(crate) use self::flags::{
-    STATE_FLAGS, WIRE_FLAGS, cooks_more, decode, encode, input_mode, with_wire_of,
-};
+pub(crate) use self::flags::{cooks_more, decode, encode, input_mode, with_wire_of};
 #[cfg(feature = "blocking")]
 pub(crate) use self::io::block_for_input;
 pub(crate) use self::io::{
-    Registered, has_room, no_terminal, poll_is_reliable, read, register_borrowed, write,
+    Registered, device_number, has_room, no_terminal, poll_is_reliable, read, register_borrowed, write,
     write_vectored,
 };
 pub(crate) use self::line::{
@@ -61,7 +60,7 @@ pub(crate) use self::line::{
     modem_lines, output_queued, set_break, set_modem_lines,
 };
 pub(crate) use self::lock::{Lock, Locking, lock, unlock};
-pub(crate) use self::open::{adopt, device_number, open, set_blocking};
+pub(crate) use self::open::{adopt, open, set_blocking};
 #[cfg(all(target_os = "macos", feature = "discovery"))]
 pub(crate) use self::platform::serial_clients;
 #[cfg(feature = "discovery")]
@@ -72,72 +71,6 @@ pub(crate) use self::platform::{
     slave_hung_up, termios, transmitter_empty,
 };
 pub(crate) use self::pty::{open_pty, set_controlling_terminal};
-
-/// An entry in macOS's I/O Registry.
 #[cfg(all(any(target_os = "macos", test), feature = "discovery"))]
-pub(crate) trait RegistryEntry: Sized {
-    fn parent(&self) -> Option<Self>;
-    fn name(&self) -> Option<String>;
-    /// Whether it is of `class` or a subclass.
-    fn is(&self, class: &str) -> bool;
-    fn text(&self, key: &str) -> Option<String>;
-    fn number(&self, key: &str) -> Option<i64>;
-}
-
-/// The type of a termios flag word.
-pub(crate) type Flags = nix::libc::tcflag_t;
-
-/// What is behind a descriptor, as far as that changes how it is handled.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Kind {
-    /// The end of a pty that has a path and acts as the terminal.
-    PtySlave,
-    /// The other end. Writing to it succeeds even when the slave is gone.
-    PtyMaster,
-    /// A chip whose driver can say at once whether its last bit has left.
-    #[cfg_attr(not(any(target_os = "linux", target_os = "android")), allow(dead_code))]
-    Uart,
-    /// Anything else, such as a USB adapter.
-    Other,
-}
-
-impl Kind {
-    pub(crate) fn is_pty(self) -> bool {
-        matches!(self, Self::PtySlave | Self::PtyMaster)
-    }
-
-    /// Whether a speed that reads back differently is the driver's refusal.
-    pub(crate) fn keeps_any_speed(self) -> bool {
-        rules::keeps_any_speed(platform::OS, self)
-    }
-
-    pub(crate) fn takes_one_ioctl_at_a_time(self) -> bool {
-        rules::takes_one_ioctl_at_a_time(platform::OS, self)
-    }
-}
-
-/// What the system says of a terminal's driver.
-#[derive(Debug)]
-pub(crate) struct Identity {
-    pub(crate) driver: Option<String>,
-    /// The kernel's name for the terminal, without its number.
-    pub(crate) family: String,
-    /// Whether the driver is built on the kernel's common code for UARTs.
-    pub(crate) serial_core: bool,
-    /// Whether the terminal is part of a USB device.
-    pub(crate) usb: bool,
-    pub(crate) kernel: (u32, u32),
-}
-
-/// How the line discipline hands out input.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct InputMode {
-    /// Input is delivered by lines, and a read of 0 bytes may be the EOF character.
-    pub(crate) canonical: bool,
-    /// VMIN is 0, so a read of 0 bytes may mean only that there is nothing to read.
-    pub(crate) may_read_nothing: bool,
-    /// A read that does not fill its buffer has emptied the queue.
-    pub(crate) reads_all: bool,
-    /// PARMRK is on.
-    pub(crate) marked: bool,
-}
+pub(crate) use self::types::RegistryEntry;
+pub(crate) use self::types::{Flags, Identity, InputMode, Kind};

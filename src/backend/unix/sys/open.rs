@@ -95,10 +95,3 @@ fn explain(error: io::Error) -> io::Error {
     }
     .into()
 }
-
-/// What tells one device from another, by whatever path it was opened.
-// The type of the number differs between platforms.
-#[allow(clippy::unnecessary_cast)]
-pub(crate) fn device_number(fd: BorrowedFd<'_>) -> Option<u64> {
-    Some(nix::sys::stat::fstat(fd).ok()?.st_rdev as u64)
-}

@@ -14,6 +14,28 @@ pub(super) enum Os {
     FreeBsd,
 }
 
+/// The system that this is built for.
+pub(super) const OS: Os = if cfg!(target_os = "macos") {
+    Os::Darwin
+} else if cfg!(target_os = "freebsd") {
+    Os::FreeBsd
+} else if cfg!(target_os = "android") {
+    Os::Android
+} else {
+    Os::Linux
+};
+
+impl Kind {
+    /// Whether a speed that reads back differently is the driver's refusal.
+    pub(crate) fn keeps_any_speed(self) -> bool {
+        keeps_any_speed(OS, self)
+    }
+
+    pub(crate) fn takes_one_ioctl_at_a_time(self) -> bool {
+        takes_one_ioctl_at_a_time(OS, self)
+    }
+}
+
 impl Os {
     fn has_linux_kernel(self) -> bool {
         matches!(self, Self::Linux | Self::Android)

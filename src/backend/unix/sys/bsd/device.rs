@@ -19,6 +19,9 @@ use crate::backend::unix::sys::errno::retry;
 use crate::backend::unix::sys::ioctl::requests;
 use crate::backend::unix::sys::{Kind, rules};
 
+requests! {
+    TIOCOUTQ: nix::libc::c_int = nix::libc::TIOCOUTQ;
+}
 #[cfg(target_os = "macos")]
 requests! {
     TIOCPTYGNAME: [u8; 128] = nix::request_code_read!(b't', 83, 128);
@@ -66,8 +69,7 @@ pub(crate) fn hung_up(fd: BorrowedFd<'_>) -> bool {
     // been removed or revoked fails every ioctl.
     let mut fds = [PollFd::new(fd, PollFlags::POLLIN)];
     let polled = retry(|| poll(&mut fds, PollTimeout::ZERO)).ok().and(fds[0].revents());
-    polled.is_some_and(|events| events.contains(PollFlags::POLLHUP))
-        || crate::backend::unix::sys::output_queued(fd).is_err()
+    polled.is_some_and(|events| events.contains(PollFlags::POLLHUP)) || TIOCOUTQ.get(fd).is_err()
 }
 
 /// Waits for a hang-up, and leaves read and write readiness alone.
@@ -96,7 +98,7 @@ pub(crate) struct HangUpWatch(Mutex<Option<Interval>>);
 
 impl HangUpWatch {
     pub(crate) fn poll(&self, cx: &mut Context<'_>, fd: BorrowedFd<'_>) -> Poll<()> {
-        if rules::tells_readers_of_hang_up(super::OS) {
+        if rules::tells_readers_of_hang_up(rules::OS) {
             return Poll::Pending;
         }
         let mut ticks = self.0.lock().unwrap_or_else(PoisonError::into_inner);

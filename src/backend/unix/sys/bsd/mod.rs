@@ -20,11 +20,10 @@ pub(crate) use self::iokit::serial_clients;
 pub(crate) use self::pty_watch::PtyWatch;
 pub(crate) use self::termios::{set_termios, termios};
 use super::Flags;
+pub(super) use super::rules::OS;
 use super::rules::Os;
 pub(crate) use crate::backend::TokioTimer as Timer;
 use crate::{Counters, Error, Rs485};
-
-pub(super) const OS: Os = if cfg!(target_os = "macos") { Os::Darwin } else { Os::FreeBsd };
 
 /// There is no stick parity.
 pub(super) const CMSPAR: Flags = 0;

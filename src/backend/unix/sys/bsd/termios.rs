@@ -46,7 +46,7 @@ pub(crate) fn termios(fd: BorrowedFd<'_>) -> io::Result<Termios> {
 #[allow(clippy::unnecessary_cast)]
 pub(crate) fn set_termios(fd: BorrowedFd<'_>, termios: &Termios, kind: Kind) -> io::Result<()> {
     let (output, input) = (termios.output_speed, termios.input_speed);
-    let special = rules::needs_iossiospeed(super::OS, kind.is_pty(), output, input)?;
+    let special = rules::needs_iossiospeed(rules::OS, kind.is_pty(), output, input)?;
     let mut raw = get(fd)?;
     raw.c_iflag = termios.input_flags;
     raw.c_oflag = termios.output_flags;

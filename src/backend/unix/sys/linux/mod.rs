@@ -29,9 +29,7 @@ pub(crate) use self::serial::{
 pub(crate) use self::termios::{set_termios, termios};
 pub(crate) use self::timer::Timer;
 use super::Flags;
-use super::rules::Os;
-
-pub(super) const OS: Os = if cfg!(target_os = "android") { Os::Android } else { Os::Linux };
+pub(super) use super::rules::OS;
 
 pub(super) const CMSPAR: Flags = nix::libc::CMSPAR;
 
