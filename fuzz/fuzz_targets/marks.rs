@@ -5,26 +5,25 @@
 #[path = "../../src/backend/unix/marks.rs"]
 mod marks;
 
-use marks::MarkDecoder;
+use marks::{Decoded, MarkDecoder};
 use stopbit::Event;
 
-fn decode(wire: &[u8], marked: bool, piece: usize, room: usize) -> Vec<Result<u8, Event>> {
-    let (mut decoder, mut seen, mut buf) = (MarkDecoder::default(), Vec::new(), vec![0; room]);
-    for bytes in wire.chunks(piece) {
-        decoder.push(bytes, marked);
-        while let Some(event) = decoder.next(&mut &mut buf[..]) {
-            match event {
-                Event::Data(count) => seen.extend(buf[..count].iter().copied().map(Ok)),
-                other => seen.push(Err(other)),
-            }
-        }
-        assert!(decoder.len() <= 2 && !decoder.has_event());
+fn decode(wire: &[u8], read_size: usize) -> Vec<Result<u8, Event>> {
+    let (mut decoder, mut seen) = (MarkDecoder::default(), Vec::new());
+    for bytes in wire.chunks(read_size) {
+        decoder.decode(bytes, |piece| match piece {
+            Decoded::Bytes(bytes) => seen.extend(bytes.iter().copied().map(Ok)),
+            Decoded::Event(event) => seen.push(Err(event)),
+        });
     }
     seen
 }
 
-libfuzzer_sys::fuzz_target!(|input: (u8, u8, &[u8])| {
-    let (piece, room, wire) = (usize::from(input.0) + 1, usize::from(input.1) + 1, input.2);
-    assert_eq!(decode(wire, true, piece, room), decode(wire, true, usize::MAX, 8192));
-    assert!(decode(wire, false, piece, room).into_iter().eq(wire.iter().copied().map(Ok)));
+libfuzzer_sys::fuzz_target!(|input: (u8, &[u8])| {
+    let (read_size, wire) = (usize::from(input.0) + 1, input.1);
+    assert_eq!(decode(wire, read_size), decode(wire, usize::MAX));
+    // Data comes back unchanged once each FF in it has been doubled, as the kernel does.
+    let doubled = wire.iter().flat_map(|&byte| vec![byte; 1 + usize::from(byte == 0xff)]);
+    let decoded = decode(&Vec::from_iter(doubled), read_size);
+    assert!(decoded.into_iter().eq(wire.iter().copied().map(Ok)));
 });

@@ -1,6 +1,6 @@
 //! The one exit hook.
 //!
-//! A Unix kernel finishes a terminal's output when the process ends. Windows and a terminal
+//! Linux finishes a terminal's output when the process ends. macOS, Windows and a terminal
 //! server do not, so their back ends wait for it here.
 
 use std::sync::{Mutex, Once};

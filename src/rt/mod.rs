@@ -2,13 +2,11 @@
 
 #[cfg(any(feature = "blocking", feature = "net"))]
 mod background;
-#[cfg(any(windows, feature = "capture", feature = "net"))]
 mod exit;
 mod lock;
 mod process;
 mod race;
 pub(crate) mod sync;
-#[cfg(any(windows, feature = "capture", feature = "net"))]
 #[allow(unsafe_code)]
 mod sys;
 mod thread;
@@ -16,7 +14,6 @@ mod worker;
 
 #[cfg(any(feature = "blocking", feature = "net"))]
 pub(crate) use self::background::Background;
-#[cfg(any(windows, feature = "capture", feature = "net"))]
 pub(crate) use self::exit::at_exit;
 pub(crate) use self::lock::lock;
 pub(crate) use self::process::PerProcess;

@@ -73,3 +73,16 @@ async fn the_devices_end_of_a_pty_does_not_take_on_the_ports_mode() {
     port.write_all(LOOKS_MARKED).await.unwrap();
     assert_eq!(take(&far, LOOKS_MARKED.len()).await, LOOKS_MARKED);
 }
+
+#[tokio::test]
+async fn a_reader_that_waited_before_marks_were_turned_on_is_woken_for_held_input() {
+    let (port, far) = pair_with("9600").await;
+    let port = std::sync::Arc::new(port);
+    let waiting = port.clone();
+    let reader = tokio::spawn(async move { take(&waiting, 2).await });
+    tokio::task::yield_now().await;
+    set(&port, "9600 breaks=report").await;
+    far.try_write(b"abc").unwrap();
+    assert_eq!(port.try_read(&mut [0]).unwrap(), 1);
+    assert_eq!(soon(reader).await.unwrap(), b"bc");
+}

@@ -75,3 +75,15 @@ async fn a_pty_has_no_counters_and_no_latency_mode() {
     fails(port.low_latency().await, ErrorKind::Unsupported);
     fails(port.set_low_latency(true).await, ErrorKind::Unsupported);
 }
+
+/// tokio's reactor has not run yet, so only the kernel can tell.
+#[tokio::test]
+async fn a_fresh_pty_is_ready_for_just_what_it_can_do() {
+    let (port, far) = SerialPort::pair().unwrap();
+    let cx = &mut std::task::Context::from_waker(std::task::Waker::noop());
+    assert!(port.poll_write_ready(cx).is_ready() && port.poll_read_ready(cx).is_pending());
+    far.try_write(b"x").unwrap();
+    assert!(port.poll_read_ready(cx).is_ready());
+    assert_eq!(port.try_read(&mut [0; 8]).unwrap(), 1);
+    assert!(port.poll_read_ready(cx).is_pending());
+}

@@ -3,60 +3,53 @@
 //! Under PARMRK a break arrives as `FF 00 00`, a damaged byte `x` as `FF 00 x`, and a true `FF`
 //! as `FF FF`.
 
-use bytes::{Buf, BufMut, BytesMut};
-
 use crate::Event;
 
 const MARK: u8 = 0xff;
 
-/// Holds input until it has been handed out as events. A mark may be split over any pushes.
+#[derive(Debug)]
+pub(crate) enum Decoded<'a> {
+    Bytes(&'a [u8]),
+    /// A break or a damaged byte.
+    Event(Event),
+}
+
+/// How much of a mark has been seen. A mark may be split over any reads.
 #[derive(Debug, Default)]
-pub(crate) struct MarkDecoder {
-    pending: BytesMut,
+pub(crate) enum MarkDecoder {
+    #[default]
+    InData,
+    AfterMark,
+    AfterMarkAndZero,
 }
 
 impl MarkDecoder {
-    /// Adds input that the kernel received with PARMRK on (`marked`) or off.
-    pub(crate) fn push(&mut self, input: &[u8], marked: bool) {
-        for &byte in input {
-            self.pending.put_u8(byte);
-            if byte == MARK && !marked {
-                self.pending.put_u8(MARK);
-            }
-        }
-    }
-
-    /// Takes the next event, or `None` if that needs more input or more room in `out`.
-    pub(crate) fn next(&mut self, out: &mut dyn BufMut) -> Option<Event> {
-        let mut count = 0;
-        while out.has_remaining_mut() {
-            let (byte, length) = match self.pending[..] {
-                [MARK, 0, byte, ..] if count == 0 => {
-                    self.pending.advance(3);
-                    return Some(match byte {
-                        0 => Event::Break,
-                        _ => Event::Damaged(byte),
-                    });
+    /// Gives `sink` what `input` stands for, in order.
+    pub(crate) fn decode(&mut self, mut input: &[u8], mut sink: impl FnMut(Decoded<'_>)) {
+        while let Some((&first, rest)) = input.split_first() {
+            (*self, input) = match (&*self, first) {
+                (Self::InData, MARK) => (Self::AfterMark, rest),
+                (Self::InData, _) => {
+                    let length = input.iter().position(|&byte| byte == MARK).unwrap_or(input.len());
+                    sink(Decoded::Bytes(&input[..length]));
+                    (Self::InData, &input[length..])
                 }
-                [] | [MARK] | [MARK, 0, ..] => break,
-                [MARK, MARK, ..] => (MARK, 2),
-                // The kernel never puts anything else after a mark, so such an FF is data.
-                [byte, ..] => (byte, 1),
+                (Self::AfterMark, 0) => (Self::AfterMarkAndZero, rest),
+                (Self::AfterMark, _) => {
+                    sink(Decoded::Bytes(&[MARK]));
+                    // The kernel puts only 00 or FF after a mark. Before anything else, FF is data.
+                    (Self::InData, if first == MARK { rest } else { input })
+                }
+                (Self::AfterMarkAndZero, byte) => {
+                    sink(Decoded::Event(if byte == 0 {
+                        Event::Break
+                    } else {
+                        Event::Damaged(byte)
+                    }));
+                    (Self::InData, rest)
+                }
             };
-            out.put_u8(byte);
-            self.pending.advance(length);
-            count += 1;
         }
-        (count > 0).then_some(Event::Data(count))
-    }
-
-    /// Whether `next` has something to give without more input.
-    pub(crate) fn has_event(&self) -> bool {
-        !matches!(self.pending[..], [] | [MARK] | [MARK, 0])
-    }
-
-    pub(crate) fn len(&self) -> usize {
-        self.pending.len()
     }
 }
 
@@ -64,18 +57,14 @@ impl MarkDecoder {
 mod tests {
     use super::*;
 
-    /// One entry for each sound byte, so that the size of reads does not show.
-    fn decode(chunks: &[&[u8]], room: usize) -> Vec<Result<u8, Event>> {
+    /// One entry for each sound byte, so that the size of the pieces does not show.
+    fn decode(wire: &[u8], read_size: usize) -> Vec<Result<u8, Event>> {
         let (mut decoder, mut seen) = (MarkDecoder::default(), Vec::new());
-        let mut buf = vec![0; room];
-        for chunk in chunks {
-            decoder.push(chunk, true);
-            while let Some(event) = decoder.next(&mut &mut buf[..]) {
-                match event {
-                    Event::Data(count) => seen.extend(buf[..count].iter().copied().map(Ok)),
-                    other => seen.push(Err(other)),
-                }
-            }
+        for chunk in wire.chunks(read_size) {
+            decoder.decode(chunk, |piece| match piece {
+                Decoded::Bytes(bytes) => seen.extend(bytes.iter().copied().map(Ok)),
+                Decoded::Event(event) => seen.push(Err(event)),
+            });
         }
         seen
     }
@@ -96,16 +85,12 @@ mod tests {
                 wire.extend_from_slice(bytes);
                 sent.push(event);
             }
-            let chunks: Vec<_> = wire.chunks(rng.usize(1..8)).collect();
-            assert_eq!(decode(&chunks, rng.usize(1..8)), sent, "{wire:x?}");
+            assert_eq!(decode(&wire, rng.usize(1..8)), sent, "{wire:x?}");
         }
     }
 
     #[test]
-    fn unmarked_input_is_never_taken_for_a_mark() {
-        let (mut decoder, mut out) = (MarkDecoder::default(), Vec::new());
-        decoder.push(&[0xff, 0, 0, 0xff], false);
-        assert_eq!(decoder.next(&mut out), Some(Event::Data(4)));
-        assert_eq!(out, [0xff, 0, 0, 0xff]);
+    fn a_lone_mark_is_data() {
+        assert_eq!(decode(b"\xffa", 1), [Ok(0xff), Ok(b'a')]);
     }
 }

@@ -32,7 +32,7 @@ impl SerialPort {
     /// `Unsupported` until [`from_tty`](Self::from_tty) has it back. Under
     /// [`remove_echo`](crate::Builder::remove_echo), read first: unread input may not go along.
     pub fn into_tty(self) -> Tty {
-        Device::of(self.backend()).into_iter().for_each(Device::part);
+        Device::of(self.backend()).into_iter().for_each(Device::leave_runtime);
         Tty(self.into_backend())
     }
 

@@ -106,6 +106,22 @@ async fn a_drain_after_a_stall_waits_for_what_the_chip_took_last(model: Model) {
     assert_eq!(adapter.with(|uart| uart.wire.len()), frame.len());
 }
 
+async fn a_drain_ends_although_another_task_streams(model: Model) {
+    let (adapter, port) = open(model, "57600").await;
+    port.write_all(&noise(5, 1000)).await.unwrap();
+    let stream = async {
+        loop {
+            port.write_all(&[0; 256]).await.unwrap();
+        }
+    };
+    tokio::select! {
+        biased;
+        drained = soon(port.drain()) => drained.unwrap(),
+        () = stream => {}
+    }
+    assert!(adapter.with(|uart| uart.wire.len()) >= 1000);
+}
+
 /// This driver takes no speed below 2400.
 async fn a_drain_waits_for_a_chip_whose_driver_is_not_in_the_table(model: Model) {
     let (adapter, port) = open(model, "2400").await;
@@ -133,6 +149,7 @@ checks! {
     a_close_and_a_reopen_cut_nothing_off: [Ch340, Pl2303],
     a_drop_and_a_reopen_cut_nothing_off: [Ch340, Cp2102, Pl2303],
     a_drain_after_a_stall_waits_for_what_the_chip_took_last: [Ch340, Pl2303],
+    a_drain_ends_although_another_task_streams: [Ch340, Cp2102],
     a_drain_waits_for_a_chip_whose_driver_is_not_in_the_table: [Unlisted],
     cdc_acm_drains_without_waiting_for_all_of_its_speed: [],
 }

@@ -108,7 +108,21 @@ async fn an_open_refused_by_a_foreign_lock_leaves_the_lines_alone(model: Model) 
     assert_eq!(adapter.with(|uart| uart.changes.clone()), []);
 }
 
+/// The dropped port keeps its locks until its output has gone and its settings are back.
+async fn a_reopen_by_another_name_comes_after_the_close(model: Model) {
+    let (adapter, folder) = (Adapter::plug(model), tempfile::tempdir().unwrap());
+    let alias = folder.path().join("by-id");
+    symlink(adapter.path(), &alias).unwrap();
+    adapter.with(|uart| uart.delay = ms(30));
+    let port = options("57600").restore_on_close(true).open(adapter.path()).await.unwrap();
+    drop(port);
+    let port = soon(SerialPort::open(&alias, 4800)).await.unwrap();
+    eventually("the first port is closed", || descriptors_on(&adapter.path()) == 1).await;
+    assert_eq!(port.settings().unwrap().baud_rate, 4800);
+}
+
 checks! {
+    a_reopen_by_another_name_comes_after_the_close: [Ch340],
     no_cooked_input_is_delivered: [Ch340, Cp2102, Pl2303, Lte],
     no_cooked_input_is_delivered_by_cdc_acm: [],
     input_that_waited_in_raw_mode_is_kept: [Ch340],

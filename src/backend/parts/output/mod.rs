@@ -195,6 +195,11 @@ impl OutputTracker {
         self.busy = true;
     }
 
+    /// Notes that the device cannot be asked after all, so that its bytes must be timed.
+    pub(crate) fn time_from_now_on(&mut self) {
+        (self.device.can_be_asked, self.busy) = (false, false);
+    }
+
     /// Notes that the first `count` bytes ever [written](Self::written) have left the device.
     pub(crate) fn transmitted(&mut self, count: u64, now: Instant) {
         self.confirmed = self.confirmed.max(count);
@@ -254,6 +259,11 @@ impl OutputTracker {
 
 /// What follows from them.
 impl OutputTracker {
+    /// Whether the device's bytes are timed, because it cannot be asked.
+    pub(crate) fn is_timed(&self) -> bool {
+        !self.device.can_be_asked
+    }
+
     /// The bytes written so far.
     pub(crate) fn written(&self) -> u64 {
         self.written

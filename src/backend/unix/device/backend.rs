@@ -7,10 +7,14 @@ use std::time::Instant;
 
 use bytes::BufMut;
 
-use super::Device;
+use super::drain::Whose;
+use super::dropped;
+use super::state::Device;
 use crate::backend::common::HUNG_UP;
+use crate::backend::parts::apply_verified;
 use crate::backend::unix::sys::{self, Fault, Kind};
 use crate::backend::{Backend, Common, Control, Flow, Output, Release, Stop, Timer, Wait};
+use crate::rt::Worker;
 use crate::value::settings::refused;
 use crate::{Action, Counters, Error, Event, ModemLines, Queue, Rs485, Settings};
 
@@ -31,7 +35,7 @@ impl Backend for Device {
     }
 
     fn write(&self, bufs: &[IoSlice<'_>]) -> Result<usize, Stop> {
-        self.pass()?.attempt(Wait::Write, |state| Ok((self.write_now(state, bufs)?, false)))
+        self.write_now(&mut *self.state_between_changes()?, bufs)
     }
 
     fn settings(&self) -> io::Result<Settings> {
@@ -40,30 +44,30 @@ impl Backend for Device {
 
     fn input_queued(&self) -> io::Result<usize> {
         let state = self.state();
-        let in_kernel = match state.before() {
+        let in_kernel = match &state.before_change {
             Some(before) => Ok(before.input_queued),
-            None => self.ask(|| sys::input_queued(self.fd()), |known| Ok(known.input)),
+            None => self.gate.ask(|| sys::input_queued(self.fd()), |known| Ok(known.input)),
         };
-        match (in_kernel, state.undelivered()) {
+        match (in_kernel, state.input.decoded_len()) {
             (Err(error), 0) => Err(error),
             (in_kernel, held) => Ok(in_kernel.unwrap_or(0) + held),
         }
     }
 
     fn output_queued(&self) -> io::Result<usize> {
-        self.queued(&mut self.state())
+        let output = &mut self.state().output;
+        self.count_output(output).map(|()| output.queued())
     }
 
-    fn output(self: Arc<Self>, _except_last: usize) -> io::Result<Output> {
-        match self.kind.is_pty() {
-            true => {
-                if self.glance().is_err() {
-                    self.common.set_gone();
-                }
-                Ok(Output::Sent)
-            }
-            false => self.progress(true),
+    fn output(self: Arc<Self>, except_last: usize) -> io::Result<Output> {
+        if !self.kind.is_pty() {
+            return self.output_progress(except_last, Whose::Anyones);
         }
+        // What was written is already there for the far end to read.
+        if self.check_hang_up_quickly().is_err() {
+            self.common.set_gone();
+        }
+        Ok(Output::Sent)
     }
 
     fn now(&self) -> Instant {
@@ -83,6 +87,10 @@ impl Backend for Device {
         }
     }
 
+    fn worker(&self) -> Worker {
+        dropped::worker_of(self.number)
+    }
+
     fn configure(&self, settings: &Settings) -> io::Result<()> {
         self.set_settings(settings)
     }
@@ -92,7 +100,7 @@ impl Backend for Device {
     }
 
     fn discard(&self, queue: Queue) -> io::Result<()> {
-        self.empty(queue)
+        self.discard_queue(queue)
     }
 
     fn flow(self: Arc<Self>, action: Action) -> io::Result<Flow> {
@@ -106,15 +114,15 @@ impl Backend for Device {
         // A pty has no wire to hold low, just as it has none to put parity on.
         if !self.kind.is_pty() {
             self.verified(|| self.driver.check_break(on))?;
-            self.in_turn(|| sys::set_break(self.fd(), on))?;
-            self.state().more().undo.in_break = on;
+            self.gate.closed_for(self.fd(), || sys::set_break(self.fd(), on))?;
+            self.state().undo.in_break = on;
         }
         Ok(())
     }
 
     fn modem_lines(&self) -> io::Result<ModemLines> {
         sys::check_modem(self.kind)?;
-        let mut lines = self.in_turn(|| sys::modem_lines(self.fd()))?;
+        let mut lines = self.gate.closed_for(self.fd(), || sys::modem_lines(self.fd()))?;
         if self.driver.misreports_outputs {
             (lines.dtr, lines.rts) = self.state().outputs;
         }
@@ -126,11 +134,11 @@ impl Backend for Device {
             return Ok(());
         }
         sys::check_modem(self.kind)?;
-        self.in_turn(|| self.move_lines(dtr, rts))
+        self.gate.closed_for(self.fd(), || self.move_lines(dtr, rts))
     }
 
     fn hang_up(&self) -> io::Result<()> {
-        self.set_no_speed()
+        self.lower_lines_and_speed()
     }
 
     fn counters(&self) -> io::Result<Counters> {
@@ -154,24 +162,28 @@ impl Backend for Device {
     fn set_rs485(&self, mode: &Rs485) -> io::Result<()> {
         self.change(|_| {
             let before = sys::rs485(self.fd())?;
-            sys::set_rs485(self.fd(), mode)?;
-            let got = sys::rs485(self.fd())?;
-            self.verified(|| mode.check_taken(&got)).or_else(|refusal| {
-                sys::set_rs485(self.fd(), &before)?;
-                Err(refusal)
-            })
+            apply_verified(
+                self.common.verify,
+                || sys::set_rs485(self.fd(), mode).and_then(|()| sys::rs485(self.fd())),
+                |got| mode.check_taken(got),
+                |_| sys::set_rs485(self.fd(), &before),
+            )
+            .map(drop)
         })
     }
 
     fn release(self: Arc<Self>, discard: bool) -> Release {
         let may_be_sending = self.kind == Kind::Other
             && !self.driver.is_known()
-            && self.state().more().sending.wrote();
-        Release { closed: self.let_go(discard), may_be_sending }
+            && self.state().output.written() > 0;
+        Release { closed: self.begin_release(discard), may_be_sending }
     }
 
     fn explain(&self, error: Error) -> Error {
-        let gone = || if self.kind.is_pty() { self.probe() } else { self.glance() }.is_err();
+        let gone = || {
+            if self.kind.is_pty() { self.check_hang_up() } else { self.check_hang_up_quickly() }
+                .is_err()
+        };
         match error.raw_os_error().and_then(Fault::of) {
             Some(fault) if fault == Fault::Gone || gone() => {
                 error.meaning(ErrorKind::BrokenPipe, HUNG_UP)

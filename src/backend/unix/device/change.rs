@@ -7,61 +7,53 @@
 use std::io;
 use std::sync::MutexGuard;
 
-use super::{Device, State};
-use crate::Termios;
+use super::state::{Device, DeviceState, Snapshot};
 use crate::backend::Stop;
+use crate::backend::parts::Wakeups;
 use crate::backend::unix::sys;
 use crate::rt::lock;
 
-/// The answers to give, during a change, to questions that cannot be put to the kernel.
-#[derive(Clone)]
-pub(super) struct Snapshot {
-    pub(super) termios: Termios,
-    pub(super) input_queued: usize,
-}
-
-impl State {
-    /// How things stood before the change, if one is under way.
-    #[inline]
-    pub(super) fn before(&self) -> Option<&Snapshot> {
-        self.more.as_ref()?.before.as_ref()
-    }
-}
-
 impl Device {
-    /// Runs a `call` that may hold the kernel's termios lock.
+    /// Runs a `call` that may hold the kernel's termios lock. It is given how things stood before.
     pub(super) fn change<T>(&self, call: impl FnOnce(&Snapshot) -> io::Result<T>) -> io::Result<T> {
-        let _only_one = lock(&self.changes);
-        self.in_turn(|| self.keep_away(call))
+        let only_one = lock(&self.changes);
+        let mut wakeups = Wakeups::default();
+        let result = self.gate.closed_for(self.fd(), || {
+            let result = call(&self.begin_change()?);
+            let mut state = self.state();
+            state.before_change = None;
+            // Each task registers the descriptor with tokio again as it is woken.
+            wakeups = state.waiting.take_all();
+            let put_back = state.reactor.put_back(&self.fd);
+            result.and_then(|value| put_back.map(|()| value))
+        });
+        drop(only_one);
+        wakeups.wake();
+        result
     }
 
-    fn keep_away<T>(&self, call: impl FnOnce(&Snapshot) -> io::Result<T>) -> io::Result<T> {
+    fn begin_change(&self) -> io::Result<Snapshot> {
         let mut state = self.state();
         let before = Snapshot {
-            termios: self.observe(&mut state)?,
+            termios: self.refresh_termios(&mut state)?,
             input_queued: sys::input_known(self.fd())?,
         };
-        self.leave(&mut state);
-        state.more().before = Some(before.clone());
-        drop(state);
-        let result = call(&before);
-        let mut state = self.state();
-        state.more().before = None;
-        let back = self.come_back(state);
-        result.and_then(|value| back.map(|()| value))
+        state.reactor.take_out(&self.fd);
+        state.before_change = Some(Box::new(before.clone()));
+        Ok(before)
     }
 
-    /// The state, with no change under way.
+    /// Locks the state at a moment when no change is under way.
     ///
-    /// A caller is turned away only if we can wake it afterwards. Any other waits here, as it would
-    /// in the kernel: on a pty that takes no time.
+    /// During one it fails with [`Stop::Held`], if the event loop will tell the caller of its end.
+    /// Any other caller waits here, as it would in the kernel: on a pty that takes no time.
     #[inline]
-    pub(super) fn pass(&self) -> Result<MutexGuard<'_, State>, Stop> {
+    pub(super) fn state_between_changes(&self) -> Result<MutexGuard<'_, DeviceState>, Stop> {
         loop {
             let state = self.state();
-            if state.before().is_none() {
+            if state.before_change.is_none() {
                 return Ok(state);
-            } else if state.leaves_for_changes() {
+            } else if state.reactor.event_loop.is_some() {
                 return Err(Stop::Held);
             }
             drop(state);

@@ -2,20 +2,17 @@
 
 use std::io::{self, IoSlice};
 use std::sync::Arc;
-use std::time::Duration;
+use std::thread;
+use std::time::{Duration, Instant};
 
-use super::Device;
+use super::state::Device;
+use crate::backend::parts::apply_verified;
 use crate::backend::unix::sys::{self, Fault, Kind};
-use crate::backend::{Backend, Flow, Output, Stop};
+use crate::backend::{Backend, Flow, Stop};
 use crate::value::settings::{check_speed, refused};
 use crate::{Action, Error, ModemLines, Queue, Settings, Termios};
 
 impl Device {
-    /// Makes `check`, unless the user has asked for no verification.
-    pub(super) fn verified(&self, check: impl FnOnce() -> Result<(), Error>) -> io::Result<()> {
-        if self.common.verify { Ok(check()?) } else { Ok(()) }
-    }
-
     pub(super) fn set_settings(&self, settings: &Settings) -> io::Result<()> {
         self.verified(|| self.driver.check(settings))?;
         self.apply(
@@ -42,12 +39,12 @@ impl Device {
         self.apply(modify, |_, got| check_speed("baud_rate", output_speed, got.output_speed))
     }
 
-    pub(super) fn set_no_speed(&self) -> io::Result<()> {
+    pub(super) fn lower_lines_and_speed(&self) -> io::Result<()> {
         sys::check_modem(self.kind)?;
         let by_hand = !self.driver.zero_speed_lowers_lines;
         if by_hand {
             self.set_modem_lines(Some(false), Some(false))?;
-            self.state().more().undo.lowered = true;
+            self.state().undo.lowered = true;
         }
         let result = self.apply(
             |before| Ok(Termios { input_speed: 0, output_speed: 0, ..before.clone() }),
@@ -83,24 +80,28 @@ impl Device {
         self.change(|before| {
             let wanted = modify(&before.termios)?;
             self.check_safe_speed(wanted.output_speed.max(wanted.input_speed))?;
-            let result = self.store(&wanted).and_then(|mut got| {
-                if !self.driver.wire {
-                    got.control_flags = sys::with_wire_of(got.control_flags, wanted.control_flags);
-                }
-                if !self.driver.wire || !self.kind.keeps_any_speed() {
-                    (got.input_speed, got.output_speed) = (wanted.input_speed, wanted.output_speed);
-                }
-                self.verified(|| check(&wanted, &got).and_then(|()| self.check_real_speed(&got)))
-            });
-            if result.is_err() {
-                self.store(&before.termios)?;
-            } else if wanted.output_speed != 0
-                && std::mem::take(&mut self.state().more().undo.lowered)
-            {
+            apply_verified(
+                self.common.verify,
+                || self.store(&wanted).map(|got| self.without_what_cannot_matter(got, &wanted)),
+                |got| check(&wanted, got).and_then(|()| self.check_real_speed(got)),
+                |_| self.store(&before.termios).map(drop),
+            )?;
+            if wanted.output_speed != 0 && std::mem::take(&mut self.state().undo.lowered) {
                 self.move_lines(Some(true), Some(true))?;
             }
-            result
+            Ok(())
         })
+    }
+
+    /// Returns `got` with the speed and framing of `wanted`, where the device has none.
+    fn without_what_cannot_matter(&self, mut got: Termios, wanted: &Termios) -> Termios {
+        if !self.driver.wire {
+            got.control_flags = sys::with_wire_of(got.control_flags, wanted.control_flags);
+        }
+        if !self.driver.wire || !self.kind.keeps_any_speed() {
+            (got.input_speed, got.output_speed) = (wanted.input_speed, wanted.output_speed);
+        }
+        got
     }
 
     /// Many of Linux's drivers keep a speed in an `int`. A larger one passes their range checks,
@@ -124,18 +125,18 @@ impl Device {
         let queued = sys::input_known(self.fd())?;
         sys::set_termios(self.fd(), termios, self.kind)?;
         let got = sys::termios(self.fd())?;
-        self.adapt(&mut self.state(), &got, queued);
+        self.note_termios(&mut self.state(), &got, queued);
         Ok(got)
     }
 
-    pub(super) fn empty(&self, queue: Queue) -> io::Result<()> {
+    pub(super) fn discard_queue(&self, queue: Queue) -> io::Result<()> {
         self.change(|_| {
             sys::discard(self.fd(), queue, self.kind)?;
             if queue != Queue::Output {
                 if !self.line_discipline {
                     self.read_and_drop_input()?;
                 }
-                self.state().forget_input();
+                self.state().input.clear();
             }
             Ok(())
         })?;
@@ -143,13 +144,16 @@ impl Device {
             return Ok(());
         }
         // Linux's USB drivers report success and discard nothing. What is moving soon goes.
-        let look = || self.in_queue(&mut self.state());
-        let long = |waited| waited > Duration::from_millis(100);
-        match self.wait_for_output(look, Duration::from_millis(20), long) {
-            Output::Queued(kept) => {
-                Err(Error::unsupported(format!("the driver kept {kept} bytes of output")).into())
+        let deadline = Instant::now() + Duration::from_millis(100);
+        loop {
+            match self.output_queued().unwrap_or(0) {
+                0 => return Ok(()),
+                kept if Instant::now() > deadline => {
+                    let why = format!("the driver kept {kept} bytes of output");
+                    return Err(Error::unsupported(why).into());
+                }
+                _ => thread::sleep(Duration::from_millis(2)),
             }
-            _ => Ok(()),
         }
     }
 
@@ -170,9 +174,10 @@ impl Device {
         let settings = self.settings()?;
         self.verified(|| self.driver.check_suspension(on, &settings))?;
         // Linux resumes only what was suspended in this way, and not what a STOP has paused.
-        let flow = |action| self.in_turn(|| sys::flow(self.fd(), action, self.kind));
+        let flow =
+            |action| self.gate.closed_for(self.fd(), || sys::flow(self.fd(), action, self.kind));
         flow(Action::SuspendOutput)?;
-        self.state().more().undo.suspended = on;
+        self.state().undo.suspended = on;
         if on { Ok(()) } else { flow(Action::ResumeOutput) }
     }
 
@@ -184,7 +189,7 @@ impl Device {
         // For other devices tcflow makes a write and ignores its result, or makes none at all.
         let sent = self.change(|_| {
             let mut state = self.state();
-            let suspended = self.kind.is_pty() && state.more().undo.suspended;
+            let suspended = self.kind.is_pty() && state.undo.suspended;
             let around = |action| if suspended { flow(action) } else { Ok(()) };
             around(Action::ResumeOutput)?;
             let written = self.write_now(&mut state, &[IoSlice::new(&[byte])]);

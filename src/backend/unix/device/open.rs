@@ -1,21 +1,30 @@
 //! Taking charge of a terminal.
 
+use std::fs;
 use std::io::{self, ErrorKind};
 use std::os::fd::{AsFd, OwnedFd};
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::sync::{Arc, Weak};
 use std::thread;
 use std::time::Duration;
 
-use super::{Device, release};
+use super::dropped::{self, Dropped};
+use super::state::Device;
 use crate::backend::unix::{advice, sys};
 use crate::backend::{Backend, Opened, Options, apply_modes};
-use crate::rt::Worker;
+use crate::rt::{self, Worker};
 use crate::value::settings::refused_because;
 use crate::{Action, Error, Queue, Settings, Termios};
 
+/// Opens the terminal at `path`, and has it join the current runtime.
+pub(in crate::backend) async fn open(path: &Path, options: Options) -> io::Result<Opened> {
+    let lazily = options.seldom_awaited;
+    Device::open(path, options, |device| device.join_runtime(lazily)).await
+}
+
 impl Device {
-    /// Opens on the path's worker, behind whatever is still being done to an earlier port there.
+    /// Opens on a thread, behind whatever is still being done to an earlier port on the device.
     ///
     /// If the future is dropped or `last_step` fails, the open is undone.
     pub(in crate::backend::unix) async fn open(
@@ -27,16 +36,14 @@ impl Device {
         // The worker sees from this that the future has been dropped.
         let caller = Arc::new(());
         let awaited = Arc::downgrade(&caller);
+        // Finding the device may block, so the path has a worker too.
         let opening = Worker::for_path(path).call_afresh(move || {
-            let fd = sys::open(&owned, (!options.ignore_locks).then_some(options.exclusive))
-                .map_err(|error| advice::explain_failed_open(&owned, error))?;
-            let device = Arc::new(Self::new(fd, &owned, &options)?);
-            device.state().more().undo.opening = true;
-            let opened = Opened::new(device.clone());
-            let set_up = device.set_up(&options, &awaited);
-            drop(device);
-            set_up.map_err(|error| opened.fail("open", error))?;
-            Ok(opened)
+            let number = fs::metadata(&owned).map_or(0, |node| node.rdev());
+            let open = move || Self::open_now(&owned, &options, &awaited);
+            match Dropped::on_device(number).is_empty() {
+                true => open(),
+                false => rt::block_on(dropped::worker_of(number).call_afresh(open)),
+            }
         });
         let opened = opening.await.map_err(gone_is_not_found)?;
         if let Some(device) = Self::of(&opened) {
@@ -46,15 +53,23 @@ impl Device {
         Ok(opened)
     }
 
+    fn open_now(path: &Path, options: &Options, awaited: &Weak<()>) -> io::Result<Opened> {
+        let fd = sys::open(path, (!options.ignore_locks).then_some(options.exclusive))
+            .map_err(|error| advice::explain_failed_open(path, error))?;
+        let device = Arc::new(Self::new(fd, path, options)?);
+        device.state().undo.opening = true;
+        let opened = Opened::new(device.clone());
+        let set_up = device.set_up(options, awaited);
+        // After a failure, the release must have the last reference, so that it closes the device.
+        drop(device);
+        set_up.map_err(|error| opened.fail("open", error))?;
+        Ok(opened)
+    }
+
     /// Checks a descriptor from elsewhere, and changes nothing but its blocking.
     pub(in crate::backend::unix) fn adopt(fd: OwnedFd) -> io::Result<Opened> {
         let path = sys::adopt(fd.as_fd())?;
         Ok(Opened::new(Arc::new(Self::new(fd, &path, &Options::default())?)))
-    }
-
-    /// The terminal that `backend` is, if it is one.
-    pub(in crate::backend::unix) fn of(backend: &Opened) -> Option<&Self> {
-        backend.downcast()
     }
 
     /// Locks and sets up the port. May block.
@@ -68,8 +83,8 @@ impl Device {
             // Few programs ever suspend, so a system that forbids this call is no reason to fail.
             let _ = sys::flow(self.fd(), Action::ResumeOutput, self.kind);
         }
-        if let Some(line) = release::predecessors(self).find_map(|earlier| earlier.line) {
-            self.state().more().sending.line = Some(line);
+        if let Some(earlier) = Dropped::on_device(self.number).first() {
+            self.state().output = earlier.output;
         }
         let before = self.termios()?;
         if self.driver.connects_late {
@@ -80,7 +95,7 @@ impl Device {
             None => false,
         };
         if !options.keep_settings || options.restore_on_close {
-            self.state().more().undo.settings = Some(before);
+            self.state().undo.settings = Some(before.into());
         }
         self.first_lines(options.dtr, options.rts)?;
         if cooked || options.discard_on_open {
@@ -103,18 +118,18 @@ impl Device {
             // The speed and framing come later, as the driver can pass them on only over the link.
             let wanted = sys::encode(settings, before, self.kind)?;
             let Termios { control_flags, input_speed, output_speed, .. } = *before;
-            self.state().more().undo.settings = Some(before.clone());
+            self.state().undo.settings = Some(before.clone().into());
             self.change(|_| {
                 self.store(&Termios { control_flags, input_speed, output_speed, ..wanted })
             })?;
         }
-        while sys::link_is_up(self.fd()) == Some(false) && self.probe().is_ok() {
+        while sys::link_is_up(self.fd()) == Some(false) && self.check_hang_up().is_ok() {
             if awaited.strong_count() == 0 {
                 return Err(ErrorKind::Interrupted.into());
             }
             thread::sleep(Duration::from_millis(10));
         }
-        self.probe().map_err(|_| {
+        self.check_hang_up().map_err(|_| {
             let why = "no Bluetooth link could be made: the device is off, out of reach or in use";
             Error::new(ErrorKind::NotFound, why).into()
         })
@@ -125,7 +140,7 @@ impl Device {
         let wanted = sys::encode(settings, before, self.kind)?;
         if wanted != *before {
             // A dropped port may still be sending, and new settings would garble the rest.
-            self.settle(Duration::from_millis(100));
+            self.let_output_finish(Duration::from_millis(100));
         }
         self.configure(settings)?;
         // What waits in a pty was put there on purpose, so it stays.
@@ -156,15 +171,10 @@ impl Device {
 
     /// Confirms that the open has reached its caller.
     fn confirm_open(&self, restore_on_close: bool) {
-        release::predecessors(self).for_each(|earlier| earlier.relieve());
-        let mut state = self.state();
-        let undo = &mut state.more().undo;
+        Dropped::on_device(self.number).iter().for_each(|earlier| earlier.set_reopened());
+        let undo = &mut self.state().undo;
         undo.opening = false;
         undo.settings.take_if(|_| !restore_on_close);
-        let needed = restore_on_close || state.is_marked() || state.leaves_for_changes();
-        if self.kind.is_pty() && !needed {
-            state.more = None;
-        }
     }
 }
 

@@ -1,131 +1,105 @@
 //! Letting go of a device without blocking the caller or losing its output.
 //!
-//! The last close(2) waits up to 30 s for queued output, and keeps every open of the device
-//! waiting with it. So the locks go at once, and the descriptor stays open, on a thread of its own,
-//! until closing it has nothing to wait for.
+//! Linux's last close(2) waits up to 30 s for queued output, and keeps every open of the device
+//! waiting with it. macOS's throws the output away. So the locks go at once, and the descriptor
+//! stays open, on a thread of its own, until closing it has nothing to wait for.
 
 use std::io;
 use std::os::fd::OwnedFd;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, Weak};
-use std::thread;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::Device;
+use super::dropped::Dropped;
+use super::state::Device;
+use crate::backend::Backend;
 use crate::backend::unix::sys;
-use crate::backend::{Backend, LineTime, Output};
-use crate::rt::{self, PerProcess, Reply, lock};
-use crate::{Action, Queue, Termios};
+use crate::rt::{self, Reply};
+use crate::{Action, Queue};
 
-/// How long a dropped port waits on a line that does not move. It is the kernel's own default.
-const PATIENCE: Duration = Duration::from_secs(30);
-
-/// How long a dropped port may keep a reopen waiting.
-const MOMENT: Duration = Duration::from_millis(100);
-
-static DROPPED: PerProcess<Mutex<Vec<Weak<Dropped>>>> = PerProcess::new();
-
-/// What has been done to the device that must not outlast the port.
-#[derive(Default)]
-pub(super) struct Undo {
-    pub(super) settings: Option<Termios>,
-    /// The open has not reached its caller, so any queued output is someone else's.
-    pub(super) opening: bool,
-    pub(super) in_break: bool,
-    pub(super) suspended: bool,
-    /// A hang-up has lowered DTR and RTS by hand, so a new speed must raise them.
-    pub(super) lowered: bool,
-}
-
-/// What a dropped port that may still be sending shares with the next port on its device.
-pub(super) struct Dropped {
-    device_number: Option<u64>,
-    pub(super) line: Option<LineTime>,
-    relieved: AtomicBool,
-}
-
-impl Dropped {
-    /// A successor's descriptor keeps the output going, so this one can close without waiting.
-    pub(super) fn relieve(&self) {
-        self.relieved.store(true, Ordering::Relaxed);
-    }
-
-    fn is_relieved(&self) -> bool {
-        self.relieved.load(Ordering::Relaxed)
-    }
-}
-
-/// The dropped ports that are still open on the same device, latest first.
-pub(super) fn predecessors(device: &Device) -> impl Iterator<Item = Arc<Dropped>> {
-    let all = Vec::from_iter(lock(DROPPED.get()).iter().rev().filter_map(Weak::upgrade));
-    all.into_iter().filter(|dropped| dropped.device_number == sys::device_number(device.fd()))
-}
+/// How long a dropped port's output may keep a reopen waiting.
+const REOPEN_DELAY: Duration = Duration::from_millis(100);
 
 impl Device {
     /// Unlocks and closes. Queued output goes on being sent, unless `discard`.
-    pub(super) fn let_go(self: Arc<Self>, discard: bool) -> Reply<()> {
-        self.part();
+    pub(super) fn begin_release(self: Arc<Self>, discard: bool) -> Reply<()> {
         let mut state = self.state();
-        self.leave(&mut state);
-        state.more().watch = Default::default();
-        let (restores, line) = (state.more().undo.settings.is_some(), state.more().sending.line);
-        let at_once = self.kind.is_pty() && self.queued(&mut state).unwrap_or(0) == 0;
-        drop(state);
-        if !restores {
-            self.unlock_unless_in_turn();
+        state.reactor.take_out(&self.fd);
+        let (reactor, waiting) = (std::mem::take(&mut state.reactor), state.waiting.take_all());
+        if self.kind.is_pty() {
+            // Only macOS and FreeBSD ever count any. A failure means that it has hung up.
+            let _ = self.count_output(&mut state.output);
         }
-        if at_once {
+        let (restores, output) = (state.undo.settings.is_some(), state.output);
+        drop(state);
+        // Dropping a waker can run any code, so this comes after the lock.
+        drop((reactor, waiting));
+        if !restores {
+            self.unlock_if_gate_is_open();
+        }
+        if self.kind.is_pty() && output.queue_is_empty() {
             self.end_pauses(false);
             return Reply::ready(self.restore_and_unlock());
         }
-        let device_number = sys::device_number(self.fd());
-        let dropped = Arc::new(Dropped { device_number, line, relieved: false.into() });
-        let mut all = lock(DROPPED.get());
-        all.retain(|other| other.strong_count() > 0);
-        all.push(Arc::downgrade(&dropped));
-        drop(all);
+        let dropped = Dropped::list(self.number, output);
         // The job takes our reference, so that the close cannot happen on this thread.
-        self.worker().clean_up(move || self.wind_down(discard, dropped))
+        self.worker().clean_up(move || {
+            let result = self.close_or_linger(discard, &dropped);
+            // An open looks for this, to know that it must wait for the close.
+            drop(dropped);
+            result
+        })
     }
 
+    /// Ends a break or a suspension that this port began, and empties the output if `discard`.
     fn end_pauses(&self, discard: bool) {
         // These fail only if the device is gone, and then there is nothing left to undo.
         if discard {
             let _ = sys::discard(self.fd(), Queue::Output, self.kind);
         }
-        if self.state().more().undo.in_break {
+        if self.state().undo.in_break {
             let _ = self.set_break(false);
         }
-        if self.state().more().undo.suspended {
+        if self.state().undo.suspended {
             let _ = sys::flow(self.fd(), Action::ResumeOutput, self.kind);
         }
     }
 
-    fn wind_down(self: Arc<Self>, discard: bool, dropped: Arc<Dropped>) -> io::Result<()> {
+    /// Runs on the worker. Short output is waited for here, so that the device is really closed
+    /// before a reopen. Longer output is left to a thread of its own.
+    fn close_or_linger(self: Arc<Self>, discard: bool, dropped: &Arc<Dropped>) -> io::Result<()> {
         self.end_pauses(discard);
-        // Short output is seen off here, so that the device is really closed before a reopen.
-        let opening = self.state().more().undo.opening;
-        if opening || self.finish_sending(PATIENCE, |waited| waited > MOMENT) {
+        let (opening, started) = (self.state().undo.opening, Instant::now());
+        if opening || self.block_until_sent(|_, now| now - started > REOPEN_DELAY) {
             return self.restore_and_unlock();
         }
         self.unlock();
+        if self.kind.is_pty() {
+            // Its other end may be in this very process, and may never read again.
+            dropped.stop_holding_up_exit();
+        }
+        let dropped = dropped.clone();
         rt::spawn(move || self.linger(&dropped))
     }
 
     fn linger(self: Arc<Self>, dropped: &Dropped) {
-        let sent = self.finish_sending(PATIENCE, |_| dropped.is_relieved());
-        if !dropped.is_relieved() {
+        let sent =
+            self.block_until_sent(|output, now| dropped.is_reopened() || output.has_stalled(now));
+        dropped.stop_holding_up_exit();
+        if !dropped.is_reopened() {
             // On the worker, so that an open in this process never meets the lock that we take.
             let device = self.clone();
-            let _ = rt::block_on(self.worker().clean_up(move || device.conclude(sent)));
+            let _ = rt::block_on(self.worker().clean_up(move || device.finish_lingering(sent)));
             // What a driver cannot discard would keep the close waiting, and any open behind it.
-            self.finish_sending(Duration::MAX, |_| dropped.is_relieved());
+            self.block_until_sent(|_, _| dropped.is_reopened());
         }
-        // One that has not begun would keep the descriptor.
-        self.state().more().sending.tcdrain = None;
+        // Cancel any queued tcdrain: it holds an `Arc<Device>`, which keeps the descriptor open.
+        let tcdrain = self.state().tcdrain.take();
+        drop(tcdrain);
     }
 
-    fn conclude(self: &Arc<Self>, sent: bool) -> io::Result<()> {
+    /// Discards the output unless it was `sent`, and restores the settings. It does neither if
+    /// someone else has the port by now.
+    fn finish_lingering(self: &Arc<Self>, sent: bool) -> io::Result<()> {
         let lock = self.take_locks(true, false)?;
         self.state().lock = lock;
         if !sent {
@@ -137,20 +111,12 @@ impl Device {
     }
 
     fn restore_and_unlock(self: &Arc<Self>) -> io::Result<()> {
-        let settings = self.state().more().undo.settings.take();
+        let settings = self.state().undo.settings.take();
         // An open that came to nothing is undone even under another user, whose settings those are.
-        let opening = self.state().more().undo.opening;
-        let alone = || {
-            let mut state = self.state();
-            if !state.lock.is_some_and(sys::Lock::is_exclusive) {
-                let upgraded = self.take_locks(true, false);
-                state.lock = upgraded.unwrap_or(state.lock);
-            }
-            state.lock.is_some_and(sys::Lock::is_exclusive)
-        };
+        let opening = self.state().undo.opening;
         let result = match settings {
-            Some(settings) if self.probe().is_ok() && (opening || alone()) => {
-                self.settle(Duration::ZERO);
+            Some(settings) if self.check_hang_up().is_ok() && (opening || self.is_alone()) => {
+                self.let_output_finish(Duration::ZERO);
                 self.change(|_| self.store(&settings).map(drop))
             }
             _ => Ok(()),
@@ -159,79 +125,35 @@ impl Device {
         result
     }
 
+    /// Whether we have an exclusive lock, or could now get one.
+    fn is_alone(&self) -> bool {
+        let mut state = self.state();
+        if !state.lock.is_some_and(sys::Lock::is_exclusive) {
+            state.lock = self.take_locks(true, false).unwrap_or(state.lock);
+        }
+        state.lock.is_some_and(sys::Lock::is_exclusive)
+    }
+
     fn unlock(&self) {
         if let Some(lock) = self.state().lock.take() {
             sys::unlock(self.fd(), lock);
         }
     }
 
-    /// Unlocking is an ioctl. If that would have to wait, it is left to the winding down.
-    fn unlock_unless_in_turn(&self) {
+    /// Unlocking is an ioctl. If that would have to wait, it is left to the worker.
+    fn unlock_if_gate_is_open(&self) {
         let mut state = self.state();
-        self.ask(|| state.lock.take().map(|lock| sys::unlock(self.fd(), lock)), |_| None);
-    }
-
-    /// Blocks until the kernel and then the device have sent everything, and returns whether they
-    /// have. What the device holds matters too: Linux waits for it in close(2), and macOS drops it.
-    fn finish_sending(
-        self: &Arc<Self>,
-        patience: Duration,
-        give_up: impl Fn(Duration) -> bool,
-    ) -> bool {
-        self.wait_for_output(|| self.progress(false), patience, give_up) == Output::Sent
-    }
-
-    /// Lets moving output finish before settings change under it. Gives up on a stalled line.
-    pub(super) fn settle(self: &Arc<Self>, patience: Duration) {
-        if !self.kind.is_pty() {
-            let earlier_output = predecessors(self).next().is_some();
-            self.wait_for_output(|| self.progress(earlier_output), patience, |_| false);
-        }
-    }
-
-    /// Blocks until `look` finds the output sent, it has not moved for `patience`, or `give_up`
-    /// says so, given the time waited. Returns the last finding. A device that is gone has none left.
-    pub(super) fn wait_for_output(
-        &self,
-        look: impl Fn() -> io::Result<Output>,
-        patience: Duration,
-        give_up: impl Fn(Duration) -> bool,
-    ) -> Output {
-        let started = Instant::now();
-        let (mut least, mut moved) = (usize::MAX, started);
-        loop {
-            let output = look().unwrap_or(Output::Sent);
-            let queued = match output {
-                Output::Sent => return output,
-                Output::Queued(bytes) => bytes,
-                _ => 0,
-            };
-            if queued < least || matches!(output, Output::Left(_)) {
-                (least, moved) = (queued, Instant::now());
-            }
-            // A driver takes from the queue in pieces, and a chip's own buffer shows no progress.
-            let unseen = self.settings().map_or(Duration::ZERO, |settings| {
-                settings.time_to_send(if queued > 0 || settings.can_pause() { 256 } else { 4096 })
-            });
-            let still = moved.elapsed();
-            if still >= patience.saturating_add(unseen) || give_up(started.elapsed()) {
-                return output;
-            }
-            let longest = if still > PATIENCE { 500 } else { 50 };
-            thread::sleep(
-                (still / 4).clamp(Duration::from_millis(1), Duration::from_millis(longest)),
-            );
-        }
+        self.gate.ask(|| state.lock.take().map(|lock| sys::unlock(self.fd(), lock)), |_| None);
     }
 
     /// Gives up the descriptor as it is, with its locks and settings.
     pub(in crate::backend::unix) fn into_fd(self: Arc<Self>) -> io::Result<OwnedFd> {
-        self.part();
+        self.leave_runtime();
         match Arc::try_unwrap(self) {
-            Ok(device) => Ok(device.fd),
+            Ok(device) => Arc::try_unwrap(device.fd).or_else(|fd| fd.try_clone()),
             // An abandoned call is still using this one.
             Err(device) => {
-                device.fd.try_clone().inspect_err(|_| drop(device.clone().let_go(false)))
+                device.fd.try_clone().inspect_err(|_| drop(device.clone().begin_release(false)))
             }
         }
     }

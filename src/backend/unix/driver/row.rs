@@ -37,8 +37,10 @@ pub(crate) struct Driver {
     pub(crate) zero_speed_lowers_lines: bool,
     /// Whether tcdrain may wait for more than the kernel's queue, and so is worth a thread.
     pub(crate) tcdrain: bool,
-    /// The most that the device holds, if tcdrain cannot be relied on to wait for it.
-    pub(crate) unseen_buffer: Option<usize>,
+    /// The most that the device holds beyond what TIOCOUTQ counts.
+    pub(crate) buffer: usize,
+    /// Whether those bytes are timed, because tcdrain cannot be relied on to wait for them.
+    pub(crate) timed: bool,
     /// TIOCOUTQ counts whole buffers, however full.
     pub(crate) counts_buffers: bool,
     /// A write cancels any transfer that has waited this long.

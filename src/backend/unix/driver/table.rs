@@ -39,7 +39,8 @@ const TRUSTED: Driver = Driver {
     suspends: true,
     zero_speed_lowers_lines: true,
     tcdrain: true,
-    unseen_buffer: None,
+    buffer: 4096,
+    timed: false,
     counts_buffers: false,
     drops_output_after: None,
     connects_late: false,
@@ -52,7 +53,7 @@ const TRUSTED: Driver = Driver {
 /// Every UART of `tty/serial/serial_core.c`. `uart_tiocmget` and `uart_tiocmset` call the chip's
 /// driver under a spin lock, so it cannot sleep.
 const SERIAL_CORE: Driver =
-    Driver { reads_lines_at_once: true, sets_lines_at_once: true, ..TRUSTED };
+    Driver { buffer: 256, reads_lines_at_once: true, sets_lines_at_once: true, ..TRUSTED };
 
 /// What the USB drivers share. All but one ignore CREAD, and none reads an input speed
 /// or the flag of `__stop_tty`.
@@ -60,7 +61,7 @@ const USB: Driver = Driver { input_speed: false, receiver: false, suspends: fals
 
 /// A USB driver with no row of its own. Most have no `tx_empty`, so tcdrain may return while the
 /// chip holds bytes, and they are timed as well. The size of that buffer is an assumption.
-const OTHER_USB: Driver = Driver { unseen_buffer: Some(512), ..USB };
+const OTHER_USB: Driver = Driver { buffer: 512, timed: true, ..USB };
 
 /// `usb/serial/ch341.c`: `ch341_set_termios`, `ch341_tiocmget`. It has no `tx_empty`, and reads
 /// with the generic `process_read_urb`. The size of the chip's buffer is not published.
@@ -71,7 +72,8 @@ const CH341: Driver = Driver {
     errors: false,
     breaks: Breaks::Unseen,
     tcdrain: false,
-    unseen_buffer: Some(256),
+    buffer: 256,
+    timed: true,
     reads_lines_at_once: true,
     ..USB
 };
@@ -119,7 +121,8 @@ static ROWS: &[Driver] = &[
         names: &["pl2303"],
         xon_xoff: Pausing::Chip { sends_stop: false, beside_rts_cts: false, any_characters: false },
         tcdrain: false,
-        unseen_buffer: Some(256),
+        buffer: 256,
+        timed: true,
         reads_lines_at_once: true,
         ..USB
     },
@@ -131,7 +134,8 @@ static ROWS: &[Driver] = &[
         errors: false,
         zero_speed_lowers_lines: false,
         tcdrain: false,
-        unseen_buffer: Some(512),
+        buffer: 512,
+        timed: true,
         counts_buffers: true,
         reads_lines_at_once: true,
         ..USB
@@ -214,6 +218,7 @@ static ROWS: &[Driver] = &[
     Driver { names: &["digi_2", "digi_4"], receiver: true, ..OTHER_USB },
     // `net/bluetooth/rfcomm/tty.c`: `rfcomm_tty_set_termios`, `rfcomm_tty_tiocmget`. It has no
     // `break_ctl` or `stop`. The link has flow control of its own, which stands in for RTS and CTS.
+    // `rfcomm_tty_chars_in_buffer` counts one packet of the 40 that may be waiting.
     Driver {
         names: &["rfcomm"],
         real_speed: Some(rfcomm_speed),
@@ -223,6 +228,7 @@ static ROWS: &[Driver] = &[
         breaks: Breaks::Unseen,
         sends_breaks: false,
         zero_speed_lowers_lines: false,
+        buffer: 40 * 1024,
         connects_late: true,
         misreports_outputs: true,
         reads_lines_at_once: true,
@@ -235,7 +241,8 @@ static ROWS: &[Driver] = &[
         names: &["IOSerialBSDClient"],
         input_speed: false,
         zero_speed_lowers_lines: false,
-        unseen_buffer: Some(4096),
+        buffer: 4096,
+        timed: true,
         hides_line_errors: true,
         ..TRUSTED
     },

@@ -66,7 +66,7 @@ fn drivers_with_no_speed_have_no_wire() {
 #[test]
 fn macos_has_its_output_timed_and_its_lines_set_by_hand_and_read_back() {
     let macos = driver("IOSerialBSDClient", (0, 0));
-    assert!(macos.unseen_buffer.is_some() && macos.tcdrain);
+    assert!(macos.timed && macos.tcdrain);
     assert!(macos.hides_line_errors && !macos.zero_speed_lowers_lines);
 }
 

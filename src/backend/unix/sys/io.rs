@@ -2,13 +2,14 @@
 
 use std::fs::File;
 use std::io::{self, IoSlice};
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd, RawFd};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd, RawFd};
 use std::slice;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use bytes::BufMut;
 use nix::errno::Errno;
 use nix::libc;
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
 
@@ -48,20 +49,34 @@ pub(crate) fn write_vectored(fd: BorrowedFd<'_>, bufs: &[IoSlice<'_>]) -> io::Re
     retry(|| nix::sys::uio::writev(fd, &bufs[..bufs.len().min(MAX_BUFFERS)]))
 }
 
-/// The descriptor must stay open, and stay the same, for as long as the result lives.
-pub(crate) fn register<T: AsRawFd>(owner: T, interest: Interest) -> io::Result<AsyncFd<T>> {
+/// Registers a descriptor with the current runtime. `AsFd + 'static` means that `owner` keeps it open.
+pub(crate) fn register<T>(owner: T, interest: Interest) -> io::Result<AsyncFd<T>>
+where
+    T: AsFd + AsRawFd + 'static,
+{
     tokio::runtime::Handle::try_current().map_err(io::Error::other)?;
     // Newer versions of tokio prefer an `unsafe` function with that condition, which 1.47 lacks.
     #[allow(deprecated)]
     AsyncFd::with_interest(owner, interest)
 }
 
-/// A terminal's place in the reactor, which can be given up while the terminal stays open.
-pub(crate) type Registered = AsyncFd<RawFd>;
+/// A terminal's registration, which can be given up while the terminal stays open.
+pub(crate) type Registered = AsyncFd<Arc<OwnedFd>>;
 
-/// The result must be dropped before `fd` is closed.
-pub(crate) fn register_borrowed(fd: BorrowedFd<'_>) -> io::Result<Registered> {
-    register(fd.as_raw_fd(), Interest::READABLE | Interest::WRITABLE)
+pub(crate) fn register_terminal(fd: Arc<OwnedFd>) -> io::Result<Registered> {
+    register(fd, Interest::READABLE | Interest::WRITABLE)
+}
+
+/// Whether poll(2) says that a read would give something now.
+pub(crate) fn has_input(fd: BorrowedFd<'_>) -> bool {
+    let mut fds = [PollFd::new(fd, PollFlags::POLLIN)];
+    retry(|| poll(&mut fds, PollTimeout::ZERO)).is_ok()
+        && fds[0].revents().is_some_and(|events| events.contains(PollFlags::POLLIN))
+}
+
+/// Whether output that is still queued when the process ends is lost.
+pub(crate) fn close_discards_output() -> bool {
+    super::rules::close_discards_output(super::rules::OS)
 }
 
 /// Whether poll(2) tells of all input, and of every hang-up.
@@ -73,8 +88,6 @@ pub(crate) fn poll_is_reliable() -> bool {
 /// `false` if it cannot.
 #[cfg(feature = "blocking")]
 pub(crate) fn block_for_input(fd: BorrowedFd<'_>, limit: Option<std::time::Duration>) -> bool {
-    use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
-
     let millis = limit.map(|limit| limit.as_nanos().div_ceil(1_000_000));
     let limit =
         millis.map_or(PollTimeout::NONE, |millis| millis.try_into().unwrap_or(PollTimeout::MAX));
@@ -87,8 +100,6 @@ pub(crate) fn block_for_input(fd: BorrowedFd<'_>, limit: Option<std::time::Durat
 
 /// Whether a write would not fail with EAGAIN. It is `true` where poll(2) cannot tell.
 pub(crate) fn has_room(fd: BorrowedFd<'_>) -> bool {
-    use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
-
     poll(&mut [PollFd::new(fd, PollFlags::POLLOUT)], PollTimeout::ZERO) != Ok(0)
 }
 

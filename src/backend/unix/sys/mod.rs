@@ -52,8 +52,8 @@ pub(crate) use self::flags::{cooks_more, decode, encode, input_mode, with_wire_o
 #[cfg(feature = "blocking")]
 pub(crate) use self::io::block_for_input;
 pub(crate) use self::io::{
-    Registered, device_number, has_room, no_terminal, poll_is_reliable, read, register_borrowed, write,
-    write_vectored,
+    Registered, close_discards_output, device_number, has_input, has_room, no_terminal,
+    poll_is_reliable, read, register_terminal, write, write_vectored,
 };
 pub(crate) use self::line::{
     check_modem, counts_output, discard, drain, flow, flow_char, input_known, input_queued,

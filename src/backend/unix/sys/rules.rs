@@ -168,6 +168,11 @@ pub(super) fn poll_is_reliable(os: Os) -> bool {
     os.has_linux_kernel()
 }
 
+/// macOS's `ttylclose` empties the queue of a non-blocking terminal.
+pub(super) fn close_discards_output(os: Os) -> bool {
+    os == Os::Darwin
+}
+
 /// What a Linux major device number says of the driver.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Major {
@@ -384,6 +389,7 @@ mod tests {
             assert!(check_flow(os, Kind::PtySlave).is_ok() && keeps_any_speed(os, Kind::Other));
             assert_eq!(keeps_any_speed(os, Kind::PtySlave), os != Os::FreeBsd);
             assert_eq!(takes_one_ioctl_at_a_time(os, Kind::Other), os == Os::Darwin);
+            assert_eq!(close_discards_output(os), os == Os::Darwin);
             assert!(!takes_one_ioctl_at_a_time(os, Kind::PtySlave));
             assert_eq!(tells_readers_of_hang_up(os), os != Os::FreeBsd);
         }

@@ -34,6 +34,12 @@ pub(crate) struct PtyWatch {
 #[derive(Debug)]
 struct Events(Inotify);
 
+impl AsFd for Events {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.0.as_fd()
+    }
+}
+
 impl AsRawFd for Events {
     fn as_raw_fd(&self) -> RawFd {
         self.0.as_fd().as_raw_fd()

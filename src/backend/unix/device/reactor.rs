@@ -1,0 +1,173 @@
+//! A descriptor's registration with tokio's reactor, or with a mio loop.
+
+use std::io::{self, ErrorKind};
+use std::os::fd::{AsRawFd, OwnedFd};
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll, ready};
+
+use mio::unix::SourceFd;
+use mio::{Registry, Token};
+use tokio::io::{Interest, Ready};
+use tokio::runtime::Handle;
+
+use crate::backend::Stop;
+use crate::backend::unix::sys;
+
+/// Where the descriptor is registered again after it has been taken out.
+pub(super) enum EventLoop {
+    /// `None` is whichever runtime is current.
+    Tokio(Option<Handle>),
+    Mio(Registry, Token, mio::Interest),
+}
+
+#[derive(Default)]
+pub(super) struct Reactor {
+    /// `None` if the descriptor is never taken out, as on a pty, whose changes take no time.
+    pub(super) event_loop: Option<EventLoop>,
+    tokio: Option<Registration>,
+}
+
+struct Registration {
+    io: Arc<sys::Registered>,
+    /// The wait for a hang-up alone, once it has begun.
+    hang_up: Option<Pin<Box<dyn Future<Output = io::Result<()>> + Send>>>,
+    /// No read has emptied the kernel's queue since registering, or no write has filled it. tokio
+    /// learns of readiness only when its reactor next runs, so until then it may be wrong to wait.
+    fresh_for_reads: bool,
+    fresh_for_writes: bool,
+}
+
+impl Registration {
+    fn fresh(&mut self, interest: Interest) -> &mut bool {
+        if interest.is_readable() { &mut self.fresh_for_reads } else { &mut self.fresh_for_writes }
+    }
+}
+
+impl Reactor {
+    /// Registers `fd` with tokio, unless that has been done.
+    pub(super) fn register(&mut self, fd: &Arc<OwnedFd>) -> io::Result<()> {
+        self.registration(fd).map(drop)
+    }
+
+    #[inline]
+    fn registration(&mut self, fd: &Arc<OwnedFd>) -> io::Result<&mut Registration> {
+        match &mut self.tokio {
+            Some(registration) => Ok(registration),
+            none => {
+                let _entered = match &self.event_loop {
+                    Some(EventLoop::Tokio(Some(runtime))) => Some(runtime.enter()),
+                    _ => None,
+                };
+                let io = Arc::new(sys::register_terminal(fd.clone())?);
+                let (fresh_for_reads, fresh_for_writes) = (true, true);
+                Ok(none.insert(Registration {
+                    io,
+                    hang_up: None,
+                    fresh_for_reads,
+                    fresh_for_writes,
+                }))
+            }
+        }
+    }
+
+    #[cfg(feature = "blocking")]
+    pub(super) fn is_with_tokio(&self) -> bool {
+        self.tokio.is_some()
+    }
+
+    /// Leaves tokio's reactor, and forgets the runtime.
+    pub(super) fn leave_tokio(&mut self) {
+        self.tokio = None;
+        self.event_loop.take_if(|event_loop| matches!(event_loop, EventLoop::Tokio(_)));
+    }
+
+    /// Takes `fd` out of its [`event_loop`](Self::event_loop), if it has one.
+    pub(super) fn take_out(&mut self, fd: &OwnedFd) {
+        match &self.event_loop {
+            Some(EventLoop::Tokio(_)) => self.tokio = None,
+            // This fails only if the descriptor is out already.
+            Some(EventLoop::Mio(registry, ..)) => {
+                drop(registry.deregister(&mut SourceFd(&fd.as_raw_fd())));
+            }
+            None => {}
+        }
+    }
+
+    /// Undoes [`take_out`](Self::take_out) for mio. With tokio, the next poll registers again.
+    /// Registering reports what is ready, so no event is lost.
+    pub(super) fn put_back(&self, fd: &OwnedFd) -> io::Result<()> {
+        match &self.event_loop {
+            Some(EventLoop::Mio(registry, token, interest)) => {
+                registry.register(&mut SourceFd(&fd.as_raw_fd()), *token, *interest)
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Makes a read or write whatever tokio last saw, and clears its readiness if that is used up.
+    ///
+    /// `call` gives its result, and whether another try would be stopped.
+    #[inline]
+    pub(super) fn attempt<T>(
+        &mut self,
+        interest: Interest,
+        mut call: impl FnMut() -> Result<(T, bool), Stop>,
+    ) -> Result<T, Stop> {
+        let used_up =
+            |outcome: &Result<(T, bool), Stop>| matches!(outcome, Ok((_, true)) | Err(Stop::Empty));
+        let Some(registration) = &mut self.tokio else { return call().map(|(value, _)| value) };
+        let mut outcome = None;
+        // `try_io` clears only the readiness that it saw before the call, so no event is lost.
+        let _ = registration.io.try_io(interest, |_| match used_up(outcome.insert(call())) {
+            true => Err(ErrorKind::WouldBlock.into()),
+            false => Ok(()),
+        });
+        let outcome = outcome.unwrap_or_else(call);
+        if used_up(&outcome) {
+            *registration.fresh(interest) = false;
+        }
+        outcome.map(|(value, _)| value)
+    }
+
+    /// Polls for one `interest`, and is ready with whether the device has hung up. While tokio may
+    /// not know yet, `ready_now` is asked as well.
+    #[inline]
+    pub(super) fn poll_ready(
+        &mut self,
+        cx: &mut Context<'_>,
+        fd: &Arc<OwnedFd>,
+        interest: Interest,
+        ready_now: impl FnOnce() -> bool,
+    ) -> Poll<io::Result<bool>> {
+        let registration = self.registration(fd)?;
+        let events = match interest.is_readable() {
+            true => registration.io.poll_read_ready(cx),
+            false => registration.io.poll_write_ready(cx),
+        };
+        let events: Poll<Ready> = events.map_ok(|guard| guard.ready())?;
+        match events {
+            Poll::Ready(ready) => {
+                Poll::Ready(Ok(ready.is_read_closed() || ready.is_write_closed()))
+            }
+            Poll::Pending if *registration.fresh(interest) && ready_now() => Poll::Ready(Ok(false)),
+            Poll::Pending => Poll::Pending,
+        }
+    }
+
+    /// Polls for a hang-up, and leaves read and write readiness alone.
+    pub(super) fn poll_hang_up(
+        &mut self,
+        cx: &mut Context<'_>,
+        fd: &Arc<OwnedFd>,
+    ) -> Poll<io::Result<()>> {
+        let Registration { io, hang_up, .. } = self.registration(fd)?;
+        let closed = hang_up.get_or_insert_with(|| {
+            let io = io.clone();
+            Box::pin(async move { sys::closed(&io).await })
+        });
+        let result = ready!(closed.as_mut().poll(cx));
+        *hang_up = None;
+        Poll::Ready(result)
+    }
+}
