@@ -22,7 +22,7 @@
 use std::io::{self, ErrorKind, IoSlice};
 use std::sync::Arc;
 use std::task::{Context, Poll};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use bytes::BufMut;
 
@@ -183,10 +183,6 @@ pub(crate) enum Output {
     Sent,
     /// Nothing will tell when it has, so ask again at this time on the back end's clock.
     LookAgainAt(Instant),
-    /// This many bytes are queued, 0 if only a chip is busy. Nothing will tell when they have gone.
-    Queued(usize),
-    /// The rest needs this long on the line.
-    Left(Duration),
     /// [`Wait::Output`] will tell when to ask again.
     Waiting,
 }

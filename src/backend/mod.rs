@@ -4,7 +4,6 @@ mod calls;
 mod clock;
 mod common;
 mod contract;
-mod line_time;
 mod location;
 mod modes;
 mod monitor;
@@ -31,7 +30,6 @@ pub(crate) use self::clock::Timer;
 pub(crate) use self::clock::TokioTimer;
 pub(crate) use self::common::{Common, hung_up};
 pub(crate) use self::contract::{Backend, Control, Flow, Output, Release, Stop, Wait, lacks};
-pub(crate) use self::line_time::LineTime;
 #[cfg(unix)]
 use self::location::check_local;
 use self::location::is_on_the_network;

@@ -72,22 +72,21 @@ impl Inner {
                 Output::Sent => return Poll::Ready(self.backend.common().check_present()),
                 Output::Waiting => {
                     let drains = self.waiters(Wait::Output);
-                    ready!(drains.poll(cx, Some(&mut drain.waiter), |cx| {
+                    let sent = ready!(drains.poll(cx, Some(&mut drain.waiter), |cx| {
                         // Asked again here, where a write's wake-up can no longer be missed.
                         match self.output(count)? {
-                            Output::Waiting => self.poll_backend(cx, Wait::Output),
-                            _ => Poll::Ready(Ok(())),
+                            Output::Waiting => {
+                                self.poll_backend(cx, Wait::Output).map_ok(|()| false)
+                            }
+                            output => Poll::Ready(Ok(output == Output::Sent)),
                         }
                     }))?;
+                    // To ask a third time would start a terminal's next tcdrain.
+                    if sent {
+                        return Poll::Ready(self.backend.common().check_present());
+                    }
                 }
-                other => {
-                    let time = match other {
-                        Output::LookAgainAt(time) => time,
-                        Output::Left(left) => {
-                            self.after(left.min(std::time::Duration::from_millis(250)))
-                        }
-                        _ => self.after(std::time::Duration::from_millis(1)),
-                    };
+                Output::LookAgainAt(time) => {
                     let timer = drain.timer.get_or_insert_with(|| self.backend.timer());
                     ready!(timer.poll_until(cx, time))?;
                 }
