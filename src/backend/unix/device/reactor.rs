@@ -8,7 +8,7 @@ use std::task::{Context, Poll, ready};
 
 use mio::unix::SourceFd;
 use mio::{Registry, Token};
-use tokio::io::{Interest, Ready};
+use tokio::io::Interest;
 use tokio::runtime::Handle;
 
 use crate::backend::Stop;
@@ -32,15 +32,24 @@ struct Registration {
     io: Arc<sys::Registered>,
     /// The wait for a hang-up alone, once it has begun.
     hang_up: Option<Pin<Box<dyn Future<Output = io::Result<()>> + Send>>>,
-    /// No read has emptied the kernel's queue since registering, or no write has filled it. tokio
-    /// learns of readiness only when its reactor next runs, so until then it may be wrong to wait.
-    fresh_for_reads: bool,
-    fresh_for_writes: bool,
+    reads: Readiness,
+    writes: Readiness,
+}
+
+/// tokio learns of readiness only when its reactor next runs. So from the registration until a read
+/// or write has used the readiness up, it may be wrong to wait.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Readiness {
+    AskTheKernel,
+    /// The kernel has said so. It is not asked again, since under a large VMIN it calls a terminal
+    /// unreadable when part of the input has been read.
+    Ready,
+    AskTokio,
 }
 
 impl Registration {
-    fn fresh(&mut self, interest: Interest) -> &mut bool {
-        if interest.is_readable() { &mut self.fresh_for_reads } else { &mut self.fresh_for_writes }
+    fn readiness(&mut self, interest: Interest) -> &mut Readiness {
+        if interest.is_readable() { &mut self.reads } else { &mut self.writes }
     }
 }
 
@@ -60,13 +69,8 @@ impl Reactor {
                     _ => None,
                 };
                 let io = Arc::new(sys::register_terminal(fd.clone())?);
-                let (fresh_for_reads, fresh_for_writes) = (true, true);
-                Ok(none.insert(Registration {
-                    io,
-                    hang_up: None,
-                    fresh_for_reads,
-                    fresh_for_writes,
-                }))
+                let (reads, writes) = (Readiness::AskTheKernel, Readiness::AskTheKernel);
+                Ok(none.insert(Registration { io, hang_up: None, reads, writes }))
             }
         }
     }
@@ -125,7 +129,7 @@ impl Reactor {
         });
         let outcome = outcome.unwrap_or_else(call);
         if used_up(&outcome) {
-            *registration.fresh(interest) = false;
+            *registration.readiness(interest) = Readiness::AskTokio;
         }
         outcome.map(|(value, _)| value)
     }
@@ -145,14 +149,14 @@ impl Reactor {
             true => registration.io.poll_read_ready(cx),
             false => registration.io.poll_write_ready(cx),
         };
-        let events: Poll<Ready> = events.map_ok(|guard| guard.ready())?;
-        match events {
-            Poll::Ready(ready) => {
-                Poll::Ready(Ok(ready.is_read_closed() || ready.is_write_closed()))
-            }
-            Poll::Pending if *registration.fresh(interest) && ready_now() => Poll::Ready(Ok(false)),
-            Poll::Pending => Poll::Pending,
+        if let Poll::Ready(ready) = events.map_ok(|guard| guard.ready())? {
+            return Poll::Ready(Ok(ready.is_read_closed() || ready.is_write_closed()));
         }
+        let readiness = registration.readiness(interest);
+        if *readiness == Readiness::AskTheKernel && ready_now() {
+            *readiness = Readiness::Ready;
+        }
+        if *readiness == Readiness::Ready { Poll::Ready(Ok(false)) } else { Poll::Pending }
     }
 
     /// Polls for a hang-up, and leaves read and write readiness alone.
