@@ -20,7 +20,7 @@ mod tests;
 mod transfer;
 
 pub(in crate::backend) use self::open::open;
+pub(in crate::backend) use self::ready::has_room;
 #[cfg(feature = "blocking")]
 pub(in crate::backend) use self::ready::{block_for_input, leave_reactor};
-pub(in crate::backend) use self::ready::has_room;
 pub(crate) use self::state::Device;
