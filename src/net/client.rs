@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use std::future::poll_fn;
 use std::io::ErrorKind;
 use std::sync::{Mutex, MutexGuard};
-use std::task::{Poll, Waker};
+use std::task::Poll;
 use std::time::Duration;
 
 use bytes::BytesMut;
@@ -16,6 +16,7 @@ use super::stats::SessionStats;
 use crate::Error;
 use crate::backend::net::telnet::line_state::{BREAK, DATA_READY};
 use crate::backend::net::telnet::{Command, Protocol, Role, Telnet, Topic};
+use crate::backend::parts::WakerSlot;
 use crate::rt::lock;
 
 /// With this much output waiting for the port, the client is asked to pause.
@@ -59,7 +60,7 @@ pub(super) struct ClientState {
     pub(super) stop: Option<Stop>,
     pub(super) stats: SessionStats,
     /// The session's task.
-    pub(super) waker: Option<Waker>,
+    pub(super) task: WakerSlot,
 }
 
 /// Input, and the line errors that came with its first byte.
@@ -104,7 +105,7 @@ impl Client {
             last_data: Instant::now(),
             stop: None,
             stats: SessionStats::default(),
-            waker: None,
+            task: WakerSlot::default(),
         };
         Self { state: Mutex::new(state), moved: Notify::new() }
     }
@@ -118,9 +119,9 @@ impl Client {
     pub(super) fn update(&self, change: impl FnOnce(&mut ClientState)) {
         let mut state = self.state();
         change(&mut state);
-        let waker = state.waker.take();
+        let task = state.task.take();
         drop(state);
-        waker.into_iter().for_each(Waker::wake);
+        task.wake();
     }
 
     /// Waits for something that a request or an [`update`](Self::update) brings about.

@@ -161,7 +161,7 @@ impl Session {
         let mut input = pin!(link.hub.pass_input(client));
         let mut timer = None;
         poll_fn(|cx| {
-            client.state().waker.get_or_insert_with(|| cx.waker().clone()).clone_from(cx.waker());
+            client.state().task.register(cx.waker());
             // The order matters: each part acts on what the earlier ones have just done.
             if let Poll::Ready(ending) = conversation.as_mut().poll(cx) {
                 return Poll::Ready(ending);
