@@ -64,6 +64,14 @@ async fn a_refused_open_is_undone() {
 }
 
 #[tokio::test]
+async fn a_server_that_does_not_tell_its_settings_is_given_all_of_them() {
+    let server = Server::answering(|body| (body == [5, 0]).then(Vec::new)).await;
+    server.say(&[IAC, WILL, 1]);
+    server.try_open(impatient().settings("4800 7O2".parse().unwrap())).await.unwrap();
+    assert_eq!(server.commands()[5..], [&AT_4800[..], &[2, 7], &[3, 2], &[4, 2], &[5, 1]]);
+}
+
+#[tokio::test]
 async fn an_open_whose_speed_is_refused_changes_nothing_else() {
     let server =
         Server::answering(|body| (body[0] == 1).then(|| command(&[101, 0, 0, 0x12, 0xc0])));

@@ -23,11 +23,12 @@ impl Connection {
         self.exchange(requests, limit)?;
         self.with(|state| {
             let answers = requests.iter().map(|&request| {
+                if self.ignores_answer(request) {
+                    return Ok(request);
+                }
                 state.remote.write_off(request.topic);
-                let answer = match state.remote.answer(request.topic) {
-                    _ if self.ignores_answer(request) => Some(request),
-                    answer => answer.or((!self.needs_answer(request)).then_some(request)),
-                };
+                let answer = state.remote.answer(request.topic);
+                let answer = answer.or((!self.needs_answer(request)).then_some(request));
                 answer.ok_or_else(|| state.unanswered(request.topic, limit))
             });
             answers.collect()

@@ -120,8 +120,12 @@ impl Connection {
             // The answer, if any, comes before those to the settings.
             self.tell(&[Topic::Purge.with(purge::INPUT)])?;
         }
-        let found =
-            self.needs_first_settings(options).then(|| self.ask_for_settings()).transpose()?;
+        let found = if options.keep_settings || options.restore_on_close {
+            Some(self.ask_for_settings()?)
+        } else {
+            // A server that takes settings and does not tell them can still be used.
+            self.may_refuse(&options.settings).then(|| self.ask_for_settings().ok()).flatten()
+        };
         // Until the open has succeeded, closing undoes it.
         self.with(|state| state.to_restore.clone_from(&found));
         match (options.wanted(), &found) {
@@ -142,14 +146,9 @@ impl Connection {
     /// Whether to ask for the server's settings before changing them, so that a refused open can be
     /// undone. A small server is spared the questions while it is asked only for what any port does.
     /// Those that offer ECHO are programs on a computer, whose port may be a pty or have other users.
-    fn needs_first_settings(&self, options: &Options) -> bool {
-        let may_be_refused = || {
-            !is_ordinary(&options.settings)
-                || self.with(|state| state.remote.telnet.was_offered_echo())
-        };
-        options.keep_settings
-            || options.restore_on_close
-            || (self.common.verify && may_be_refused())
+    fn may_refuse(&self, settings: &Settings) -> bool {
+        let was_offered_echo = self.with(|state| state.remote.telnet.was_offered_echo());
+        self.common.verify && (was_offered_echo || !is_ordinary(settings))
     }
 
     fn ask_for_settings(&self) -> io::Result<ServerSettings> {
