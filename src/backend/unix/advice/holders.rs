@@ -5,7 +5,7 @@ use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::Path;
 
 use crate::Holder;
-use crate::backend::unix::sys::nodes::split_device_number;
+use crate::backend::unix::sys::nodes::flocks;
 
 /// Returns the processes that have `path` open, those with a lock on it first.
 #[cfg(feature = "discovery")]
@@ -36,24 +36,12 @@ pub(super) fn holder(path: &Path) -> Option<Holder> {
 
 /// The processes that hold a lock on `node`. Every user may see these.
 fn lockers(node: &Metadata) -> Vec<u32> {
-    let (major, minor) = split_device_number(node.dev());
-    let file = format!("{major:02x}:{minor:02x}:{}", node.ino());
-    let mut pids = locks_on(&fs::read_to_string("/proc/locks").unwrap_or_default(), &file);
+    let mut pids = Vec::from_iter(flocks(node).iter().filter_map(|held| held.pid));
+    pids.sort_unstable();
+    pids.dedup();
     // A lock keeps the id of the process that took it, which may since have handed the descriptor
     // to another and closed it, or ended, as flock(1) does in a shell script.
     pids.retain(|&pid| has_open(pid, node).unwrap_or_else(|| name(pid).is_some()));
-    pids
-}
-
-/// Reads `/proc/locks`, where a line is like `1: FLOCK ADVISORY WRITE 4711 00:05:123 0 EOF`.
-fn locks_on(locks: &str, file: &str) -> Vec<u32> {
-    let pids = locks.lines().filter_map(|line| match Vec::from_iter(line.split_whitespace())[..] {
-        [_, "FLOCK", _, _, pid, locked, ..] if locked == file => pid.parse().ok(),
-        _ => None,
-    });
-    let mut pids = Vec::from_iter(pids);
-    pids.sort_unstable();
-    pids.dedup();
     pids
 }
 
@@ -93,20 +81,4 @@ fn name(pid: u32) -> Option<String> {
 
 fn describe(pid: u32) -> Holder {
     Holder { pid, name: name(pid) }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn only_a_granted_flock_on_the_file_counts() {
-        let locks = "1: FLOCK  ADVISORY  READ 31 00:05:12 0 EOF\n\
-                     1: -> FLOCK  ADVISORY  WRITE 32 00:05:12 0 EOF\n\
-                     2: POSIX  ADVISORY  WRITE 33 00:05:12 0 EOF\n\
-                     3: FLOCK  ADVISORY  WRITE 34 00:05:123 0 EOF\n\
-                     4: FLOCK  ADVISORY  READ 30 00:05:12 0 EOF\n\
-                     5: FLOCK  ADVISORY  READ 31 00:05:12 0 EOF\n";
-        assert_eq!(locks_on(locks, "00:05:12"), [30, 31]);
-    }
 }

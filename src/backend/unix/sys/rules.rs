@@ -155,14 +155,6 @@ pub(super) fn kernel_version(release: &str) -> Option<(u32, u32)> {
     Some((numbers.next()?.ok()?, numbers.next()?.ok()?))
 }
 
-/// Whether the text of `/proc/locks` has a flock on `file` that stands in the way of ours.
-pub(super) fn lists_flock(locks: &str, file: &str, exclusive: bool) -> bool {
-    locks.lines().any(|line| match Vec::from_iter(line.split_whitespace())[..] {
-        [_, "FLOCK", _, mode, _, locked, ..] => locked == file && (exclusive || mode == "WRITE"),
-        _ => false,
-    })
-}
-
 /// macOS's poll(2) refuses many terminals, and FreeBSD's can miss a hang-up.
 pub(super) fn poll_is_reliable(os: Os) -> bool {
     os.has_linux_kernel()
@@ -334,22 +326,6 @@ mod tests {
     fn a_kernels_version_is_read_from_its_release() {
         let versions = ["6.1.0-28-amd64", "6.14-rc1", "10.0", "linux"].map(kernel_version);
         assert_eq!(versions, [Some((6, 1)), Some((6, 14)), Some((10, 0)), None]);
-    }
-
-    #[test]
-    fn only_a_held_flock_on_the_same_file_is_in_the_way() {
-        let locks = "1: FLOCK  ADVISORY  WRITE 71 00:05:87 0 EOF\n\
-                     1: -> FLOCK  ADVISORY  WRITE 72 00:05:90 0 EOF\n\
-                     2: FLOCK  ADVISORY  READ 73 00:05:88 0 EOF\n\
-                     3: POSIX  ADVISORY  WRITE 74 00:05:89 0 EOF\n";
-        let in_the_way = |inode| {
-            [true, false].map(|exclusive| lists_flock(locks, &format!("00:05:{inode}"), exclusive))
-        };
-        let free = [false; 2];
-        assert_eq!(
-            [87, 88, 89, 90, 8].map(in_the_way),
-            [[true; 2], [true, false], free, free, free]
-        );
     }
 
     #[test]

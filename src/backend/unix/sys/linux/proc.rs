@@ -5,22 +5,16 @@ use std::os::fd::BorrowedFd;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use nix::libc::{major, minor};
 use nix::sys::utsname::uname;
 use nix::unistd::ttyname;
 
+use crate::backend::unix::sys::nodes::{flocks, split_device_number};
 use crate::backend::unix::sys::rules::{self, Major};
 use crate::backend::unix::sys::{Identity, device_number};
 
-// These types differ between platforms.
-#[allow(clippy::unnecessary_cast)]
-fn split(number: u64) -> (u32, u32) {
-    (major(number as _) as u32, minor(number as _) as u32)
-}
-
 /// The major and minor numbers of the node that `fd` was opened by.
 pub(super) fn device_numbers(fd: BorrowedFd<'_>) -> Option<(u32, u32)> {
-    device_number(fd).map(split)
+    device_number(fd).map(split_device_number)
 }
 
 pub(crate) fn identify(fd: BorrowedFd<'_>) -> Option<Identity> {
@@ -47,9 +41,6 @@ pub(crate) fn identify(fd: BorrowedFd<'_>) -> Option<Identity> {
 /// Whether someone's flock on `node` stands in the way of ours. A pty has no lines to protect, and
 /// is spared the look, which can take some milliseconds.
 pub(in crate::backend::unix::sys) fn is_locked(node: &Metadata, exclusive: bool) -> bool {
-    let (major, minor) = split(node.dev());
-    let file = format!("{major:02x}:{minor:02x}:{}", node.ino());
-    rules::linux_major(split(node.rdev()).0) != Major::Pty
-        && fs::read_to_string("/proc/locks")
-            .is_ok_and(|locks| rules::lists_flock(&locks, &file, exclusive))
+    rules::linux_major(split_device_number(node.rdev()).0) != Major::Pty
+        && flocks(node).iter().any(|held| exclusive || held.exclusive)
 }
