@@ -251,7 +251,7 @@ fn invalid(reason: impl Into<String>) -> io::Error {
 }
 
 fn failure(error: io::Error, path: Option<&Path>) -> io::Error {
-    let error = Error::from_io(error).during("read the capture");
+    let error = Error::from_io(error).because(crate::Reason::Other).during("read the capture");
     match path {
         Some(path) => error.at(path).into(),
         None => error.into(),
