@@ -344,10 +344,11 @@ impl Builder {
     /// Whether a path may be the URL of a port on a terminal server. Off by default, so that a
     /// program that is given a port's name does not reach the network unawares.
     ///
-    /// `rfc2217://HOST:PORT` carries settings, lines and breaks as well as bytes. `tcp://HOST:PORT`,
-    /// or `socket://HOST:PORT`, carries only bytes. Neither has authentication or encryption. A
-    /// [drain](SerialPort::drain) waits until the server has the bytes, and on RFC 2217 for their
-    /// time on the line. It requires a runtime built with `enable_time()`.
+    /// `rfc2217://HOST:PORT` carries settings, lines and breaks as well as bytes. `telnet://HOST:PORT`
+    /// carries bytes and breaks, and `tcp://HOST:PORT` or `socket://HOST:PORT` only bytes. None has
+    /// authentication or encryption: for TLS, see [`open_rfc2217`](Self::open_rfc2217). A
+    /// [drain](SerialPort::drain) waits until the server has the bytes, and on RFC 2217 until they
+    /// should have left its port. Requires a runtime built with `enable_time()`.
     #[cfg(feature = "net")]
     pub fn allow_network(&mut self, on: bool) -> &mut Self {
         self.options.allow_network = on;
