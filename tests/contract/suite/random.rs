@@ -105,7 +105,7 @@ async fn read(mut caller: Caller, port: SharedPort, input: Arc<Mutex<Vec<u8>>>) 
 async fn control(
     mut caller: Caller,
     port: SharedPort,
-    breaks: bool,
+    (breaks, dtr): (bool, bool),
     done: Arc<AtomicBool>,
 ) -> Caller {
     while !done.load(Ordering::Relaxed) {
@@ -115,7 +115,7 @@ async fn control(
                 0 => port.configure(&port.settings()?, When::Now).await,
                 1 => port.configure(&port.settings()?, When::Drained).await,
                 2 if breaks => port.send_break_for(ms(1)).await,
-                3 => port.set_dtr(true).await,
+                3 if dtr => port.set_dtr(true).await,
                 4 => port.modem_lines().await.map(drop),
                 _ => port.drain().await,
             };
@@ -141,9 +141,12 @@ async fn run(rig: &dyn Rig, seed: u64) {
     let (mut movers, mut controllers) = (JoinSet::new(), JoinSet::new());
     // On a line with real timing, a break that is cut short reads as a byte.
     let breaks = rig.has(Need::Breaks) && !rig.has(Need::Pace);
+    // ser2net on a pty neither sets DTR nor says that it cannot.
+    let dtr = rig.has(Need::Outputs) || rig.has(Need::NoLines);
+    let written_before = port.stats().bytes_written;
     for _ in 0..2 {
         movers.spawn(read(caller(), port.clone(), input.clone()));
-        controllers.spawn(control(caller(), port.clone(), breaks, done.clone()));
+        controllers.spawn(control(caller(), port.clone(), (breaks, dtr), done.clone()));
     }
     let sent = noise(seed, INPUT);
     if device.is_half_duplex() {
@@ -165,7 +168,7 @@ async fn run(rig: &dyn Rig, seed: u64) {
         let written = (0..OUTPUT_EACH).map(|index| output_byte(writer, index));
         assert!(arrived.eq(written), "the output of writer {writer} differs, with seed {seed}");
     }
-    assert_eq!(port.stats().bytes_written as usize, output.len());
+    assert_eq!((port.stats().bytes_written - written_before) as usize, output.len());
 
     if rig.has(Need::Unplug) {
         let mut buf = [0];
