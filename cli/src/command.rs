@@ -6,7 +6,7 @@ use clap::{CommandFactory, Parser};
 
 #[cfg(unix)]
 use crate::pty::{attach, pair, replay};
-use crate::{detect, exec, list, log, manual, program, show, term};
+use crate::{detect, exec, list, log, manual, program, serve, show, term};
 
 const AFTER_HELP: &str = "\
 PORT is a path (/dev/ttyUSB0, COM3), USB ids (usb:0403:6001) or a URL (rfc2217://host:2217).
@@ -33,6 +33,7 @@ enum Command {
     Show(show::Args),
     #[cfg(unix)]
     Replay(replay::Args),
+    Serve(serve::Args),
     Completions(manual::CompletionsArgs),
     Man(manual::ManArgs),
 }
@@ -54,6 +55,7 @@ pub fn main() -> ExitCode {
             Command::Show(args) => show::run(args),
             #[cfg(unix)]
             Command::Replay(args) => replay::run(args).await,
+            Command::Serve(args) => serve::run(args).await,
             Command::Completions(args) => manual::completions(args, Command::command()),
             Command::Man(args) => manual::man(args, Command::command()),
         }

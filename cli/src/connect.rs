@@ -119,7 +119,7 @@ pub fn settings_of(port: &SerialPort) -> io::Result<Settings> {
     Ok(settings)
 }
 
-fn is_numbered_pty(selector: &Selector) -> bool {
+pub fn is_numbered_pty(selector: &Selector) -> bool {
     matches!(selector, Selector::Path(path) if is_pty_name(path))
 }
 

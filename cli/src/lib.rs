@@ -17,10 +17,12 @@ mod program;
 #[cfg(unix)]
 mod pty;
 mod screen;
+mod serve;
 mod show;
 #[allow(unsafe_code)]
 mod sys;
 mod term;
 
 pub use self::command::main;
+pub use self::serve::gateway_example;
 pub use self::term::term_example;

@@ -8,6 +8,8 @@ mod captures;
 mod help;
 #[cfg(target_os = "linux")]
 mod ptys;
+#[cfg(target_os = "linux")]
+mod serve;
 mod support;
 #[cfg(target_os = "linux")]
 mod term;

@@ -1,16 +1,18 @@
-//! The TCP side of a plain bridge.
+//! The clients' side of the bridge.
 
 use std::io;
-use std::net::SocketAddr;
 use std::time::Duration;
 
 use tokio::io::{AsyncReadExt, AsyncWriteExt, DuplexStream, duplex};
-use tokio::net::TcpListener;
-use tokio::net::tcp::{OwnedReadHalf, OwnedWriteHalf};
 use tokio::sync::{mpsc, watch};
 use tokio::time::{Instant, sleep_until, timeout};
 use tokio_util::sync::CancellationToken;
-use tracing::{Instrument, info, warn};
+use tracing::{Instrument, debug, warn};
+
+use crate::serve::listener::{Client, Reader, Writer};
+use crate::serve::sessions::{BUSY, CLOSE_NOTICED, Sessions};
+use crate::serve::spec::WhenBusy;
+use crate::serve::status::Visit;
 
 /// How far a client may get ahead of the device before it is held back.
 ///
@@ -30,7 +32,7 @@ const MOST_ON_THE_WAY: usize = 16 << 20;
 
 /// All that one client sends. It outlives the connection.
 pub struct Upload {
-    pub from: SocketAddr,
+    pub from: String,
     pub bytes: DuplexStream,
     /// The client has been replaced, or has ended its side. TCP does not tell a close from that.
     pub left: CancellationToken,
@@ -38,7 +40,7 @@ pub struct Upload {
 
 /// The way back to a client.
 pub struct Download {
-    writer: OwnedWriteHalf,
+    writer: Writer,
     not_before: watch::Receiver<Instant>,
 }
 
@@ -56,47 +58,57 @@ impl Download {
     }
 }
 
-/// Accepts clients for ever, and passes on the two directions of each.
+/// Accepts clients for ever, and passes on the two directions of each. When the future is dropped,
+/// the last client is treated as one that has been replaced.
 pub async fn admit(
-    listener: TcpListener,
+    sessions: &Sessions,
     uploads: mpsc::Sender<Upload>,
     newcomers: mpsc::Sender<Download>,
 ) {
-    let mut left = CancellationToken::new();
+    let (mut last, refuses) = (None, sessions.spec.options.when_busy == WhenBusy::Refuse);
     while let Ok(place) = uploads.reserve().await {
-        let (client, from) = crate::accept(&listener).await;
-        std::mem::take(&mut left).cancel();
-        let ((reader, writer), (pipe, bytes)) = (client.into_split(), duplex(READ_AHEAD));
-        let (hold, not_before) = watch::channel(Instant::now());
+        let client = sessions.accept().await;
+        if let Some((left, _)) = last.as_ref().filter(|_| refuses) {
+            if timeout(CLOSE_NOTICED, CancellationToken::cancelled(left)).await.is_err() {
+                client.refuse(BUSY);
+                continue;
+            }
+        }
+        let (Client { name, reader, writer }, left) = (client, CancellationToken::new());
+        last = Some((left.clone(), left.clone().drop_guard()));
+        let ((pipe, bytes), (hold, not_before)) =
+            (duplex(READ_AHEAD), watch::channel(Instant::now()));
         let _ = newcomers.send(Download { writer, not_before }).await;
-        tokio::spawn(receive(reader, pipe, hold, left.clone()).in_current_span());
-        place.send(Upload { from, bytes, left: left.clone() });
+        let visit = sessions.status.arrive(&name, false, None);
+        tokio::spawn(receive(reader, pipe, hold, left.clone(), visit).in_current_span());
+        place.send(Upload { from: name, bytes, left });
     }
 }
 
 async fn receive(
-    mut client: OwnedReadHalf,
+    mut client: Reader,
     mut pipe: DuplexStream,
     hold: watch::Sender<Instant>,
     left: CancellationToken,
+    _visit: Visit,
 ) {
     let _leaving = left.clone().drop_guard();
-    let (mut buf, mut patience, mut allowance) = (vec![0; 64 << 10], LINGER, MOST_ON_THE_WAY);
+    let (mut buf, mut time_left, mut allowance) = (vec![0; 64 << 10], LINGER, MOST_ON_THE_WAY);
     let (mut since, mut recent) = (Instant::now(), 0);
     while allowance > 0 {
         let read = match left.run_until_cancelled(client.read(&mut buf)).await {
             Some(read) => read,
             None => {
                 let began = Instant::now();
-                let Ok(read) = timeout(patience, client.read(&mut buf)).await else { return };
-                patience = patience.saturating_sub(began.elapsed());
+                let Ok(read) = timeout(time_left, client.read(&mut buf)).await else { return };
+                time_left = time_left.saturating_sub(began.elapsed());
                 read.inspect(|&count| allowance = allowance.saturating_sub(count))
             }
         };
         let count = match read {
             Ok(0) => return,
             Ok(count) => count,
-            Err(error) => return info!(%error, "client gone"),
+            Err(error) => return debug!(%error, "the connection has failed"),
         };
         if since.elapsed() > RUSH.1 {
             (since, recent) = (Instant::now(), 0);
@@ -120,7 +132,7 @@ pub async fn answer(mut input: DuplexStream, mut newcomers: mpsc::Receiver<Downl
             while let Ok(count @ 1..) = input.read(&mut buf).await {
                 let Some(to) = &mut client else { continue };
                 if let Err(error) = to.send(&buf[..count]).await {
-                    info!(%error, "client gone");
+                    debug!(%error, "the connection has failed");
                     client = None;
                 }
             }
