@@ -100,9 +100,13 @@ pub use self::port::{
 };
 pub use self::value::*;
 
-/// The manual's code is compiled and run as tests. Two pages use a pty.
+/// The manual's code is compiled and run as tests. The page on testing uses a pty.
 #[cfg(doctest)]
-#[cfg_attr(unix, doc = include_str!("../README.md"))]
+#[cfg_attr(feature = "dialog", doc = include_str!("../README.md"))]
+#[cfg_attr(
+    all(feature = "capture", feature = "codec", feature = "dialog", feature = "reconnect"),
+    doc = include_str!("../docs/guide.md")
+)]
 #[cfg_attr(feature = "blocking", doc = include_str!("../docs/migrating.md"))]
 #[cfg_attr(all(feature = "capture", feature = "reconnect"), doc = include_str!("../docs/capture.md"))]
 #[cfg_attr(feature = "codec", doc = include_str!("../docs/frames.md"))]
