@@ -32,9 +32,26 @@
 //! # }
 //! ```
 //!
+//! # Where to start
+//!
+//! | to | use |
+//! | --- | --- |
+//! | open a port | [`SerialPort::open`], or a [`Builder`] for other [`Settings`] and options |
+//! | wait until output has been sent | [`SerialPort::drain`], which other crates call `flush` |
+//! | read with a timeout | [`tokio::time::timeout`] around [`SerialPort::read`] |
+//! | use a port from several tasks | [`SerialPort::into_shared`] or [`SerialPort::into_split`] |
+//! | tell why a call failed | [`Error::of`] and [`Error::reason`] |
+//! | read whole messages | `codec::Frames` |
+//! | ask a device and get its reply | `dialog::Console`, or `dialog::Arbiter` on a shared bus |
+//! | outlast an unplug | `reconnect::Reconnector` |
+//! | test without hardware | `sim::Cable` |
+//!
+//! The manual is in the folder `docs` of the repository and of the package. Begin with `guide.md`.
+//!
 //! # Features
 //!
-//! None is on by default.
+//! None is on by default. Each module needs the feature of its name, except `compat`, which comes
+//! with the features that are named after other crates.
 //!
 //! | feature | adds |
 //! | --- | --- |
@@ -45,7 +62,7 @@
 //! | `discovery` | listing, selecting and watching ports |
 //! | `embedded-io-06`, `embedded-io-07` | embedded-io's traits for the blocking port; turns `blocking` on |
 //! | `embedded-io-async-06`, `embedded-io-async-07` | embedded-io-async's traits, for no_std drivers |
-//! | `net` | ports on a terminal server, by RFC 2217 or raw TCP, and an RFC 2217 server |
+//! | `net` | ports on a terminal server, by RFC 2217, Telnet or raw TCP, and a server for all three |
 //! | `reconnect` | a port that reopens itself; turns `discovery` on |
 //! | `regex` | regular expressions for a console; turns `dialog` on |
 //! | `serde` | [`Settings`] in configuration files; with `discovery`, selectors and a whole `PortConfig` too |
