@@ -92,7 +92,7 @@ async fn a_second_client_can_replace_share_or_watch() {
 
 #[tokio::test]
 async fn a_watcher_that_never_reads_holds_nobody_up() {
-    let (mut served, device) = Served::start("when_busy = 'watch'").await;
+    let (mut served, mut device) = Served::start("when_busy = 'watch'").await;
     let (mut writer, _stuck) = (served.connect().await, served.connect().await);
     let (data, mut got) = (noise(1, 12 << 20), vec![0; 12 << 20]);
     tokio::try_join!(soon(device.write_all(&data)), soon(writer.read_exact(&mut got))).unwrap();
