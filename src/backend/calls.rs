@@ -46,6 +46,7 @@ impl dyn Backend {
 /// Moving bytes.
 impl dyn Backend {
     /// Reads the next event for the program, if `buf` has room.
+    #[cfg_attr(not(unix), allow(dead_code, reason = "only a Tty reads without the port"))]
     #[inline]
     pub(crate) fn receive(&self, buf: &mut dyn BufMut) -> Result<Event, Stop> {
         self.receive_with(buf, |buf| self.read_or_hang_up(buf))
@@ -102,6 +103,7 @@ impl dyn Backend {
     }
 
     /// Writes what fits.
+    #[cfg_attr(not(unix), allow(dead_code, reason = "only a Tty writes without the port"))]
     #[inline]
     pub(crate) fn send(&self, bufs: &[IoSlice<'_>]) -> Result<usize, Stop> {
         self.send_with(bufs, |bufs| self.write(bufs))
