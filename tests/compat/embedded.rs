@@ -41,7 +41,7 @@ macro_rules! tests {
 
                 for link in Link::all().await {
                     let (mut reader, mut writer) = link.open().await.into_split();
-                    eventually("it is ready", || writer.write_ready().unwrap()).await;
+                    assert!(writer.write_ready().unwrap(), "{:?}", link.path);
                     Write::write_all(&mut writer, b"ping").await.unwrap();
                     let flush = soon(Write::flush(&mut writer));
                     let (flushed, received) = tokio::join!(flush, take(&link.device, 4));
@@ -60,7 +60,6 @@ macro_rules! tests {
                 for link in Link::all().await {
                     let mut port = link.open().await;
                     let mut written = 0;
-                    soon(port.writable()).await.unwrap();
                     // Nothing else runs meanwhile, and the device reads nothing, so the queue fills.
                     while port.write_ready().unwrap() {
                         let write =
@@ -77,12 +76,12 @@ macro_rules! tests {
 
             #[tokio::test]
             async fn the_blocking_port_has_the_blocking_traits() {
-                use $blocking::{Read, ReadReady, Write};
+                use $blocking::{Read, ReadReady, Write, WriteReady};
 
                 for link in Link::all().await {
                     let mut port = link.open_blocking().await;
                     let driver = on_a_thread(move || {
-                        assert!(!port.read_ready().unwrap());
+                        assert!(port.write_ready().unwrap() && !port.read_ready().unwrap());
                         port.write_all(b"ping").unwrap();
                         Write::flush(&mut port).unwrap();
                         while !port.read_ready().unwrap() {
