@@ -57,7 +57,7 @@ pub fn run() {
 }
 
 /// Builds the command in this benchmark's profile, and returns its path.
-fn build() -> PathBuf {
+pub fn build() -> PathBuf {
     let mut cargo = Command::new(env!("CARGO"));
     cargo.args(["build", "--quiet", "-p", "stopbit", "-p", "stopbit-cli", "--bin", "stopbit"]);
     assert!(

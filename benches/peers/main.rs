@@ -58,6 +58,8 @@ fn main() {
         #[cfg(target_os = "linux")]
         ("server", servers::beside_ser2net),
         #[cfg(target_os = "linux")]
+        ("serve-1000", servers::scaling),
+        #[cfg(target_os = "linux")]
         ("command", command::run),
         ("codecs", codecs::run),
         ("packets", codecs::packets_in_noise),

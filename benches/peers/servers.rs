@@ -1,14 +1,15 @@
-//! `gateway --rfc2217` beside ser2net, each in a process of its own, on the same kind of pty.
+//! `stopbit serve` beside ser2net, each in a process of its own, on the same kind of pty.
 
 use std::fs;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
+use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
+use std::sync::LazyLock;
 use std::thread;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use crate::common::ms;
-use crate::common::program::example_path;
 use crate::common::ser2net::Ser2net;
 use crate::pty::Line;
 use crate::report::{compare, quartiles};
@@ -16,11 +17,13 @@ use crate::report::{compare, quartiles};
 /// By default ser2net waits a few characters for more, and moves 64 bytes at a time.
 const TUNED: &[&str] =
     &["chardelay: false", "dev-to-net-bufsize: 4096", "net-to-dev-bufsize: 4096"];
-const NAMES: [&str; 3] = ["gateway", "ser2net", "ser2net, tuned"];
+const NAMES: [&str; 3] = ["stopbit serve", "ser2net", "ser2net, tuned"];
 
-struct Gateway(Child);
+static STOPBIT: LazyLock<PathBuf> = LazyLock::new(crate::command::build);
 
-impl Drop for Gateway {
+struct Service(Child);
+
+impl Drop for Service {
     fn drop(&mut self) {
         let _ = self.0.kill();
         let _ = self.0.wait();
@@ -38,8 +41,8 @@ impl Served {
     fn start(entrant: usize, count: usize) -> Self {
         let lines = Vec::from_iter((0..count).map(|_| Line::new()));
         let (pid, ports, server): (_, _, Box<dyn Send + Sync>) = if entrant == 0 {
-            let (gateway, ports) = start_gateway(&lines);
-            (gateway.0.id(), ports, Box::new(gateway))
+            let (service, ports) = start_service(&lines);
+            (service.0.id(), ports, Box::new(service))
         } else {
             let paths = Vec::from_iter(lines.iter().map(|line| line.path.as_path()));
             let server = Ser2net::start(&paths, true, if entrant == 2 { TUNED } else { &[] });
@@ -52,7 +55,7 @@ impl Served {
     fn cpu_seconds(&self) -> f64 {
         let pid = nix::unistd::Pid::from_raw(self.pid as i32);
         let clock = nix::time::clock_getcpuclockid(pid).unwrap();
-        std::time::Duration::from(clock.now().unwrap()).as_secs_f64()
+        Duration::from(clock.now().unwrap()).as_secs_f64()
     }
 
     fn mebibytes(&self, field: &str) -> f64 {
@@ -62,11 +65,16 @@ impl Served {
     }
 }
 
-fn start_gateway(lines: &[Line]) -> (Gateway, Vec<u16>) {
-    let mut command = Command::new(example_path("gateway"));
-    command.args(lines.iter().map(|line| format!("0={}@115200", line.path.display())));
-    let mut gateway = Gateway(command.arg("--rfc2217").stderr(Stdio::piped()).spawn().unwrap());
-    let mut log = BufReader::new(gateway.0.stderr.take().unwrap()).lines().map(Result::unwrap);
+fn start_service(lines: &[Line]) -> (Service, Vec<u16>) {
+    let mut file = tempfile::NamedTempFile::new().unwrap();
+    for line in lines {
+        let keys = "settings = '115200'\nlisten = 0\nprotocol = 'rfc2217'";
+        writeln!(file, "[[port]]\ndevice = {:?}\n{keys}", line.path).unwrap();
+    }
+    let mut command = Command::new(&*STOPBIT);
+    command.arg("serve").arg(file.path()).stderr(Stdio::piped());
+    let mut service = Service(command.spawn().unwrap());
+    let mut log = BufReader::new(service.0.stderr.take().unwrap()).lines().map(Result::unwrap);
     let told = log.by_ref().filter(|entry| entry.contains("listening")).take(lines.len());
     let told = Vec::from_iter(told);
     thread::spawn(move || log.count());
@@ -75,7 +83,7 @@ fn start_gateway(lines: &[Line]) -> (Gateway, Vec<u16>) {
         let entry = told.iter().find(|entry| entry.contains(&name)).unwrap();
         entry.rsplit_once(':').unwrap().1.parse().unwrap()
     };
-    (gateway, lines.iter().map(port).collect())
+    (service, lines.iter().map(port).collect())
 }
 
 /// Agrees on the COM port option and BINARY, and reads past all that the server has to say.
@@ -140,12 +148,12 @@ fn bulk(entrant: usize) -> [f64; 2] {
     })
 }
 
-fn hundred_ports(entrant: usize) -> [f64; 3] {
+fn many_ports(entrant: usize, count: u32, period: Duration) -> [f64; 3] {
     const TICKS: u32 = 50;
-    let served = Served::start(entrant, 100);
+    let served = Served::start(entrant, count as usize);
     let (cpu, started) = (served.cpu_seconds(), Instant::now());
     for tick in 1..=TICKS {
-        thread::sleep((started + ms(20) * tick).saturating_duration_since(Instant::now()));
+        thread::sleep((started + period * tick).saturating_duration_since(Instant::now()));
         for (client, line) in &served.ends {
             (&*client).write_all(&[b'U'; 48]).and((&line.far).write_all(&[b'U'; 48])).unwrap();
         }
@@ -153,7 +161,7 @@ fn hundred_ports(entrant: usize) -> [f64; 3] {
             (&*client).read_exact(&mut [0; 48]).and((&line.far).read_exact(&mut [0; 48])).unwrap();
         }
     }
-    let each = (served.cpu_seconds() - cpu) * 1e6 / f64::from(TICKS * 200);
+    let each = (served.cpu_seconds() - cpu) * 1e6 / f64::from(TICKS * 2 * count);
     [each, served.mebibytes("VmRSS:"), served.mebibytes("RssAnon:")]
 }
 
@@ -161,9 +169,6 @@ pub fn beside_ser2net() {
     if Ser2net::program().is_none() {
         return println!("\nRFC 2217 server: skipped, since ser2net is not installed");
     }
-    let mut build = Command::new(env!("CARGO"));
-    build.args(["build", "--quiet", "--release", "--example", "gateway"]);
-    assert!(build.status().unwrap().success());
     compare(["RFC 2217 server, 16 bytes there and back: µs"], 10, &NAMES, round_trip);
     compare(["Bulk to the device: ms a MB", "Bulk to the client: ms a MB"], 10, &NAMES, bulk);
     let titles = [
@@ -171,5 +176,18 @@ pub fn beside_ser2net() {
         "The same: resident MiB",
         "The same: resident MiB that no file backs",
     ];
-    compare(titles, 10, &NAMES, hundred_ports);
+    compare(titles, 10, &NAMES, |entrant| many_ports(entrant, 100, ms(20)));
+}
+
+pub fn scaling() {
+    crate::common::allow_descriptors(8192);
+    let titles = [
+        "serve, 48 bytes each way every 50 ms: CPU µs a message",
+        "The same: KiB a port that no file backs",
+    ];
+    compare(titles, 3, &["1000 ports", "100 ports"], |entrant| {
+        let count = [1000, 100][entrant];
+        let [cpu, _, memory] = many_ports(0, count, ms(50));
+        [cpu, memory * 1024.0 / f64::from(count)]
+    });
 }
