@@ -1,14 +1,16 @@
 //! The contract that each kind of device keeps.
 //!
-//! The port owns what is the same everywhere: the order of control calls, cancellation, holding
-//! writes back, waking several tasks, the bound on `close`, timed reads, error context and tracing.
-//! A back end owns what differs, and answers with facts.
+//! The port owns what is the same everywhere: the order of control calls, cancellation, turns among
+//! writers, waking several tasks, the bound on `close`, timed reads, error context and tracing. A
+//! back end moves bytes and reports facts, and is built from the shared [`parts`](super::parts).
 //!
 //! # Contract
 //!
-//! - **Opening** is a function of the back end's own, which [`open`](super::open) picks. It locks first, then
-//!   applies the [`Options`](super::Options). If it fails or is dropped, nothing is left open, locked or changed.
-//! - **Moving bytes and asking** never blocks, and a read or write allocates nothing.
+//! - **Opening** is a function of the back end's own, which [`open`](super::open) picks. It locks
+//!   first, then applies the [`Options`](super::Options). If it fails or is dropped, nothing is left
+//!   open, locked or changed.
+//! - **Moving bytes and asking** never block. A read or write may be tried at any time, whether or
+//!   not [`poll`](Backend::poll) has been ready.
 //! - **Controls** are plain functions. One that [may block](Backend::may_block) runs on the
 //!   back end's [`Worker`], and must end by itself; the others run in place. They are started in
 //!   order, and a write that follows one in the program follows its return. The port has drained
@@ -51,7 +53,7 @@ pub(crate) trait Backend: Send + Sync + 'static {
     /// The bytes that reads can still give, after a hang-up too.
     fn input_queued(&self) -> io::Result<usize>;
 
-    /// The bytes that wait to be sent, less those in a chip. `close` allows for their time.
+    /// The count that the user is shown: the bytes that wait to be sent, less those in a chip.
     fn output_queued(&self) -> io::Result<usize>;
 
     /// Whether all but the last `except_last` bytes written have left, and if not, when to ask again.
@@ -72,7 +74,7 @@ pub(crate) trait Backend: Send + Sync + 'static {
     /// Whether controls of this sort need a thread.
     fn may_block(&self, control: Control) -> bool;
 
-    /// Where they then run. Opening and releasing use it too, so that a reopen comes after a close.
+    /// The queue on which they then run.
     fn worker(&self) -> Worker {
         Worker::for_path(self.common().path())
     }
@@ -119,7 +121,7 @@ pub(crate) trait Backend: Send + Sync + 'static {
         Err(lacks("RS-485 mode"))
     }
 
-    /// Lets go, without blocking and with or without a runtime. It is called once.
+    /// Unlocks and closes the device, without blocking and with or without a runtime. It is called once.
     ///
     /// A reopen straight afterwards succeeds. A break or a suspension ends. Queued output goes on
     /// being sent, unless `discard`.
