@@ -52,14 +52,18 @@ async fn main() -> io::Result<()> {
     // Once the byte behind the XOFF has been read, the port has acted on the XOFF.
     device.write_all(&[XOFF, b'.']).await?;
     port.read_u8().await?;
-    let mut sending = Box::pin(async { port.write_all(b"more").await.and(port.drain().await) });
+    let mut sending = Box::pin(async {
+        port.write_all(b"more").await?;
+        // A Mac's pty takes the write, so what shows the pause is that nothing arrives.
+        device.read(&mut word[..1]).await.map(drop)
+    });
     match timeout(Duration::from_millis(100), &mut sending).await {
         Ok(sent) => return sent.and(Err(io::Error::other("XOFF did not hold the output"))),
         Err(_) => println!("flow control: after XOFF, sending waited and was timed out"),
     }
     device.write_all(&[XON]).await?;
     sending.await?;
-    device.read_exact(&mut word).await?;
+    device.read_exact(&mut word[1..]).await?;
     println!("flow control: after XON, the device read \"{}\"", word.escape_ascii());
 
     port.drain().await?;

@@ -219,7 +219,8 @@ fn a_hang_up_ends_a_blocked_read(device: Device) {
 }
 
 fn output_outlives_the_port(device: Device) {
-    let data = noise(2, 2000);
+    // A Mac's pty holds only 1024 bytes that the far end has not read.
+    let data = noise(2, if cfg!(target_os = "macos") { 500 } else { 2000 });
     device.open().write_all(&data).unwrap();
     assert_eq!(device.receive(data.len()), data);
     device.open().close().unwrap();

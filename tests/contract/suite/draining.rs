@@ -27,7 +27,9 @@ async fn nothing_is_discarded_and_the_port_goes_on(rig: &dyn Rig) {
     for way in WAYS {
         soon(port.write_all(&noise(2, 500))).await.unwrap();
         soon(wait_by(way, &mut port)).await.unwrap();
-        assert_eq!(port.output_queued().unwrap(), 0, "{way}");
+        if !device.queues_until_read() {
+            assert_eq!(port.output_queued().unwrap(), 0, "{way}");
+        }
         device.across(&port).expect(&noise(2, 500)).await;
     }
 }

@@ -61,7 +61,7 @@ async fn every_waiter_is_woken_and_lost_output_is_reported(rig: &dyn Rig) {
     if stall || rig.has(Need::Clog) {
         clog(&port).await;
     }
-    let output_at_stake = port.output_queued().unwrap() > 0;
+    let output_at_stake = port.output_queued().unwrap() > 0 && !device.queues_until_read();
     let hold = async {
         match by_break {
             true => port.send_break_for(Duration::MAX).await,

@@ -173,6 +173,11 @@ pub trait Device {
         0
     }
 
+    /// Whether output that counts as sent stays queued until the far end reads it, as on a Mac's pty.
+    fn queues_until_read(&self) -> bool {
+        false
+    }
+
     /// Takes the device away, so that its path leads nowhere. The port may learn of it later.
     async fn unplug(&mut self) {
         unreachable!("the rig claims Need::Unplug")
