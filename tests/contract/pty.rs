@@ -20,7 +20,8 @@ impl Rig for Ptys {
         use Need::*;
         match need {
             Pair | Locks | Sharing | Speed | Memory | Hupcl | EarlyInput => None,
-            NoWire | NoLines | Breaks | Flow | Clog | Unplug | LastOutput => None,
+            NoWire => (!has_any_speed()).then_some("this system has only the standard speeds"),
+            NoLines | Breaks | Flow | Clog | Unplug | LastOutput => None,
             Refusal | BreakWitness | Pace | Rs485 => Some("a pty has no wire"),
             Outputs | Inputs => Some("a pty has no modem lines"),
             Stall | Discard => Some("a pty has no output queue"),
@@ -33,6 +34,17 @@ impl Rig for Ptys {
         let socket = Socket::new();
         Box::new(Plugged { pty: Some(socket.plug()), socket })
     }
+}
+
+/// Whether a pty takes any speed. Under qemu-user it does not, as there is no TCGETS2.
+fn has_any_speed() -> bool {
+    #[cfg(target_os = "linux")]
+    return {
+        let master = crate::common::open_plainly("/dev/ptmx".as_ref()).unwrap();
+        crate::common::ioctl(&master, nix::libc::TCGETS2, [0_u32; 16]).is_ok()
+    };
+    #[cfg(not(target_os = "linux"))]
+    true
 }
 
 /// A pty behind a link, so that its path leads nowhere once it is gone.
@@ -69,9 +81,14 @@ impl Device for Plugged {
 
     async fn idle_speed(&self) -> u32 {
         #[cfg(target_os = "linux")]
-        return crate::common::kernel(self.master()).c_ospeed;
-        #[cfg(not(target_os = "linux"))]
-        return self.master().settings().unwrap().baud_rate;
+        if has_any_speed() {
+            return crate::common::kernel(self.master()).c_ospeed;
+        }
+        self.master().settings().unwrap().baud_rate
+    }
+
+    fn queues_until_read(&self) -> bool {
+        !cfg!(target_os = "linux")
     }
 
     async fn unplug(&mut self) {
