@@ -36,6 +36,7 @@ pub fn trials(python: PathBuf) -> Vec<Trial> {
         trial("ser2net-rfc2217::a_drain_after_500_exchanges_ends", ser2net::many_exchanges),
         trial("ser2net-telnet::it_carries_everything", ser2net::as_a_telnet_server),
         trial("sredird::it_carries_everything", servers::sredird),
+        trial("qemu::its_console_is_reached_by_telnet", servers::qemu),
         trial("gensiot::it_carries_everything", servers::gensiot),
         trial("pyserial::its_server_carries_everything", || servers::pyserial(for_server)),
         trial("telnet::it_carries_everything", terminals::telnet_carries_everything),

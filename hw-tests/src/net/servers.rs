@@ -1,4 +1,4 @@
-//! Our client against sredird, gensiot and pyserial's server, each of which serves a pty.
+//! Our client against sredird, gensiot and pyserial's server, which each serve a pty, and QEMU.
 
 use std::io::ErrorKind;
 use std::net::TcpListener;
@@ -79,6 +79,25 @@ pub async fn gensiot() {
     let port = soon(with_flow_control().open(format!("rfc2217://127.0.0.1:{tcp_port}"))).await;
     assert!(pty.settings().unwrap().rts_cts, "{port:?}");
     carries_everything(&port.unwrap(), &pty, Some(ErrorKind::TimedOut)).await;
+}
+
+/// QEMU's monitor is served by the same Telnet code as its serial ports, and needs no guest.
+pub async fn qemu() {
+    let (address, mut command) = (free_ports(1)[0], Command::new("qemu-system-x86_64"));
+    command.args(["-machine", "none", "-display", "none", "-nodefaults", "-monitor"]);
+    command.arg(format!("telnet:127.0.0.1:{address},server=on,wait=off"));
+    let _server = command.stdin(Stdio::null()).kill_on_drop(true).spawn().unwrap();
+    await_listener(address);
+    let port = soon(allowed().open(format!("telnet://127.0.0.1:{address}"))).await.unwrap();
+    assert!(take_through(&port, "(qemu) ").await.starts_with("QEMU"));
+    port.send_break_for(ms(1)).await.unwrap();
+    port.write_all(b"info status\r").await.unwrap();
+    assert!(take_through(&port, "(qemu) ").await.contains("VM status: running"));
+    drop(port);
+
+    let opened = allowed().open(format!("rfc2217://127.0.0.1:{address}?timeout=1"));
+    let error = soon(opened).await.unwrap_err().to_string();
+    assert!(error.contains("use telnet://"), "{error}");
 }
 
 pub async fn pyserial(python: PathBuf) {
