@@ -139,9 +139,12 @@ pub fn expect() {
     for (kind, is_regex) in [("a literal", false), ("a regular expression", true)] {
         let logs = [300_000, 30_000].map(log);
         let title = format!("expect with {kind}, a byte a read, ns a byte");
-        compare([&title], 5, &["300000 bytes", "30000 bytes"], |size| {
-            let input = Pieces(logs[size].as_bytes(), 1);
-            [runtime.block_on(find(input, prompt(is_regex))) * 1e9 / logs[size].len() as f64]
+        let prompt = prompt(is_regex);
+        compare([&title], 9, &["300000 bytes", "10 times 30000 bytes"], |size| {
+            let (log, times) = (logs[size].as_bytes(), [1, 10][size]);
+            let seconds =
+                (0..times).map(|_| runtime.block_on(find(Pieces(log, 1), prompt.clone())));
+            [seconds.sum::<f64>() * 1e9 / (times * log.len()) as f64]
         });
     }
 
