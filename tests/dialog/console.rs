@@ -105,6 +105,17 @@ async fn a_timeout_a_cancel_and_a_hang_up_lose_no_input() {
     fails(console.read_up_to(100, ms(9)).await, ErrorKind::BrokenPipe);
 }
 
+/// That is how it looks to a process that was stopped while the input came.
+#[tokio::test(start_paused = true)]
+async fn input_that_is_noticed_only_as_the_time_runs_out_still_counts() {
+    let (ours, mut theirs) = tokio::io::duplex(64);
+    tokio::spawn(async move {
+        sleep(ms(100)).await;
+        theirs.write_all(b"=> ").await
+    });
+    Console::new(ours).expect(["=> "], ms(100)).await.unwrap();
+}
+
 #[tokio::test]
 async fn memory_is_bounded_and_the_error_is_short() {
     let mut console = receiving([vec![b'x'; 5 << 20], b"=> ".to_vec()].concat(), 1 << 16);

@@ -11,6 +11,7 @@ use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::time::{sleep, timeout};
 
 use crate::dialog::stream::{as_hang_up, poll_read_more};
+use crate::rt::race;
 use crate::{Error, Reason};
 
 /// How much of the end of the input an error shows.
@@ -40,8 +41,14 @@ impl<S: AsyncRead + AsyncWrite> Buffered<S> {
                 poll_fn(|cx| self.poll_fill(cx)).await.map_err(as_hang_up)?;
             }
         };
-        let late = |_| Err(Error::new(ErrorKind::TimedOut, "the time ran out"));
-        timeout(limit, search).await.unwrap_or_else(late)
+        let mut search = pin!(search);
+        if let Ok(result) = timeout(limit, &mut search).await {
+            return result;
+        }
+        // When a stopped process is continued, its timers fire before the reactor has seen the
+        // input that came in time. Yielding lets the reactor run once.
+        tokio::task::yield_now().await;
+        race(search, async { Err(Error::new(ErrorKind::TimedOut, "the time ran out")) }).await
     }
 
     /// Adds to an error what was `awaited`, and the end of what arrived instead.
