@@ -29,7 +29,9 @@ pub(crate) use self::clock::Timer;
 #[cfg(any(target_os = "macos", target_os = "freebsd"))]
 pub(crate) use self::clock::TokioTimer;
 pub(crate) use self::common::{Common, hung_up};
-pub(crate) use self::contract::{Backend, Control, Flow, Output, Release, Stop, Wait, lacks};
+#[cfg(any(windows, feature = "net"))]
+pub(crate) use self::contract::lacks;
+pub(crate) use self::contract::{Backend, Control, Flow, Output, Release, Stop, Wait};
 #[cfg(unix)]
 use self::location::check_local;
 use self::location::is_on_the_network;
