@@ -3,7 +3,7 @@
 use std::hint::black_box;
 use std::io::{Read, Write};
 use std::path::Path;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use nix::time::ClockId;
 use stopbit::SerialPort;
@@ -53,18 +53,19 @@ fn exchange(line: &Line, trips: usize, capture_to: Option<&Path>) -> f64 {
     used.as_secs_f64() * 1e6 / (2 * trips) as f64
 }
 
-/// Returns the µs a record to print the file, and the most heap that this took; and then the µs and
+/// Returns the CPU µs a record to print the file, and the most heap that this took; and then the µs and
 /// the heap bytes a record to make a script of it.
 fn read_back(path: &Path) -> [f64; 4] {
-    let (before, started) = (heap::live(), Instant::now());
+    let now = || cpu(ClockId::CLOCK_THREAD_CPUTIME_ID);
+    let (before, started) = (heap::live(), now());
     let (mut table, mut count, mut peak) = (Table::new(), 0.0, 0);
     for record in Reader::open(path).unwrap() {
         black_box(table.rows(&record.unwrap()).to_string());
         (count, peak) = (count + 1.0, peak.max(heap::live().saturating_sub(before)));
     }
-    let (printing, started) = (started.elapsed(), Instant::now());
+    let (printing, started) = (now() - started, now());
     let _script = Script::from_capture(path).unwrap();
-    let (scripting, kept) = (started.elapsed(), heap::live().saturating_sub(before));
+    let (scripting, kept) = (now() - started, heap::live().saturating_sub(before));
     let each = |time: Duration| time.as_secs_f64() * 1e6 / count;
     [each(printing), peak as f64, each(scripting), kept as f64 / count]
 }
@@ -79,9 +80,9 @@ pub fn run() {
 
     exchange(&line, 1000, Some(&files[1]));
     let titles = [
-        "Printing a capture: µs a record",
+        "Printing a capture: CPU µs a record",
         "The same: heap bytes in all",
-        "Making a script of it: µs a record",
+        "Making a script of it: CPU µs a record",
         "The same: heap bytes a record",
     ];
     compare(titles, 10, &["20,000 records", "2,000 records"], |size| read_back(&files[size]));
