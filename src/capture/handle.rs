@@ -101,7 +101,7 @@ impl Options {
     /// 16 ms between two reads of one frame. A port that only listens to a bus never turns round,
     /// and needs a shorter one, such as [`modbus_gap`](crate::Settings::modbus_gap), to tell a
     /// request from a quick reply.
-    pub fn pause(self, silence: Duration) -> Self {
+    pub fn packet_gap(self, silence: Duration) -> Self {
         Self { pause: Some(silence), ..self }
     }
 

@@ -41,6 +41,7 @@ pub enum Kind {
     /// The echo of the output was not what was sent.
     Collision,
     /// What was in a queue was thrown away.
+    #[non_exhaustive]
     Discarded {
         /// The input or the output. A discard of both makes a record for each.
         queue: Queue,

@@ -35,11 +35,11 @@
 //! ```
 
 #[cfg(feature = "capture")]
-mod as_capture;
-#[cfg(feature = "capture")]
 mod replay;
 mod script;
 mod step;
+#[cfg(feature = "capture")]
+mod to_capture;
 
 pub use self::script::Script;
 #[doc(inline)]

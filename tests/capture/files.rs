@@ -97,7 +97,7 @@ async fn a_restart_that_rolls_over_keeps_the_last_runs_file() {
 #[tokio::test]
 async fn a_packet_that_is_still_growing_is_in_the_file_already() {
     let ((_cable, port, _device), (_folder, path)) = (pair("50").await, scratch());
-    let capture = Options::new().pause(DEADLINE).create(&path).await.unwrap();
+    let capture = Options::new().packet_gap(DEADLINE).create(&path).await.unwrap();
     capture.attach(&port).await.unwrap();
     let on_disk = || Vec::from_iter(Reader::open(&path).unwrap().flatten().map(|it| it.kind));
     for (part, so_far) in [("one", "one"), (", two", "one, two")] {

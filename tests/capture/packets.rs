@@ -48,7 +48,7 @@ async fn bytes_are_joined_until_the_line_pauses_or_turns_round() {
 #[tokio::test(start_paused = true)]
 async fn a_short_pause_is_kept_within_a_packet_or_ends_it_if_that_is_asked_for() {
     for (options, expected) in
-        [(Options::new(), &["abcd"][..]), (Options::new().pause(ms(4)), &["ab", "cd"])]
+        [(Options::new(), &["abcd"][..]), (Options::new().packet_gap(ms(4)), &["ab", "cd"])]
     {
         let ((_cable, port, device), (_folder, path)) = (pair("10000").await, scratch());
         let capture = options.create(&path).await.unwrap();

@@ -34,14 +34,14 @@ impl Record {
     /// port.write_all(b"AT\r").await?;
     /// port.drain().await?;
     ///
-    /// let kinds = |end| Vec::from_iter(record.as_capture(end).into_iter().map(|it| it.kind));
+    /// let kinds = |end| Vec::from_iter(record.to_capture(end).into_iter().map(|it| it.kind));
     /// assert_eq!(kinds(cable.a()), [Kind::Sent("AT\r".into())]);
     /// assert_eq!(kinds(cable.b()), [Kind::Received("AT".into()), Kind::Damaged(b'\r')]);
     /// # Ok(())
     /// # }
     /// ```
     #[track_caller]
-    pub fn as_capture(&self, end: &End) -> Vec<capture::Record> {
+    pub fn to_capture(&self, end: &End) -> Vec<capture::Record> {
         self.check_end(end);
         let is_ours = |entry: &Entry| entry.from == end.index();
         let data = |entry: &Entry| {
