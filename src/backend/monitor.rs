@@ -2,7 +2,7 @@
 
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 use std::sync::atomic::{AtomicBool, AtomicU64};
-use std::sync::{Mutex, MutexGuard, Weak};
+use std::sync::{Mutex, MutexGuard, OnceLock, Weak};
 use std::time::Duration;
 
 use tokio::time::Instant;
@@ -58,9 +58,15 @@ pub(crate) struct Monitor {
     opened: Instant,
     /// The nanoseconds from `opened` to the last input, or `u64::MAX` if there has been none.
     last_input: AtomicU64,
-    observers: Mutex<Vec<Weak<dyn Observer>>>,
-    /// Whether `observers` has any, so that a port with none takes no lock.
-    observed: AtomicBool,
+    /// Made when the first observer is attached.
+    observers: OnceLock<Box<Observers>>,
+}
+
+#[derive(Debug, Default)]
+struct Observers {
+    list: Mutex<Vec<Weak<dyn Observer>>>,
+    /// Whether `list` has any, so that a port with none takes no lock.
+    any: AtomicBool,
     /// See [`Monitor::keep_order`].
     order: Mutex<()>,
 }
@@ -76,23 +82,27 @@ impl Monitor {
             collisions: 0.into(),
             opened: Instant::now(),
             last_input: u64::MAX.into(),
-            observers: Mutex::default(),
-            observed: false.into(),
-            order: Mutex::default(),
+            observers: OnceLock::new(),
         }
     }
 
     /// Tells `observer` of all that happens from now on, for as long as it lives.
     #[cfg(feature = "capture")]
     pub(crate) fn attach(&self, observer: Weak<dyn Observer>) {
-        let mut observers = lock(&self.observers);
-        observers.push(observer);
-        self.observed.store(true, Relaxed);
+        let observers = self.observers.get_or_init(Box::default);
+        let mut list = lock(&observers.list);
+        list.push(observer);
+        observers.any.store(true, Relaxed);
+    }
+
+    #[inline]
+    fn observers(&self) -> Option<&Observers> {
+        self.observers.get().map(Box::as_ref).filter(|observers| observers.any.load(Relaxed))
     }
 
     #[inline]
     pub(crate) fn is_observed(&self) -> bool {
-        self.observed.load(Relaxed)
+        self.observers().is_some()
     }
 
     /// Returns a guard to hold from before a write until it has been noted. A read waits for
@@ -102,7 +112,7 @@ impl Monitor {
     /// this, a capture would hold the reply before its request. A port with no observer takes no lock.
     #[inline]
     pub(super) fn keep_order(&self) -> Option<MutexGuard<'_, ()>> {
-        self.is_observed().then(|| lock(&self.order))
+        self.observers().map(|observers| lock(&observers.order))
     }
 
     #[inline]
@@ -125,10 +135,10 @@ impl Monitor {
 
     #[inline]
     fn tell_observers(&self, activity: Activity<'_>) {
-        if self.is_observed() {
-            let mut observers = lock(&self.observers);
-            observers.retain(|observer| observer.upgrade().map(|it| it.see(activity)).is_some());
-            self.observed.store(!observers.is_empty(), Relaxed);
+        if let Some(observers) = self.observers() {
+            let mut list = lock(&observers.list);
+            list.retain(|observer| observer.upgrade().map(|it| it.see(activity)).is_some());
+            observers.any.store(!list.is_empty(), Relaxed);
         }
     }
 

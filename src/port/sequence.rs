@@ -38,7 +38,7 @@ impl SerialPort {
     {
         let port = self.inner.clone();
         drive(async move {
-            let _place = port.controls.enter().await;
+            let _place = port.controls().enter().await;
             steps(port.clone()).await
         })
         .await
@@ -52,7 +52,7 @@ impl SerialPort {
         call: impl FnOnce(&Inner) -> io::Result<T> + Send + 'static,
     ) -> io::Result<T> {
         self.operation(name, async {
-            let reply = match self.inner.controls.try_enter() {
+            let reply = match self.inner.controls().try_enter() {
                 Some(_place) => self.inner.call(sort, call),
                 None => self.in_order(move |port| async move { Ok(port.call(sort, call)) }).await?,
             };

@@ -2,6 +2,7 @@
 
 use std::io;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 use super::state::Inner;
 use crate::backend::Control;
@@ -51,18 +52,16 @@ impl Inner {
 
     /// A call that cannot block runs in place, unless it would then overtake one on the worker.
     fn needs_worker(&self, sort: Control) -> bool {
-        self.backend.may_block(sort) || Arc::strong_count(&self.worker_calls) > 1
+        self.backend.may_block(sort) || self.worker_calls.load(Ordering::Acquire) > 0
     }
 
     fn job<T, F: FnOnce(&Self) -> io::Result<T> + Send + 'static>(
         self: &Arc<Self>,
         call: F,
     ) -> impl FnOnce() -> io::Result<T> + Send + use<T, F> {
-        let (counted, port) = (self.worker_calls.clone(), self.clone());
-        move || {
-            let _counted = counted;
-            call(&port)
-        }
+        self.worker_calls.fetch_add(1, Ordering::AcqRel);
+        let counted = WorkerCall(self.clone());
+        move || counted.run(call)
     }
 
     /// Arranges for `end` to be called even if the control fails or is dropped.
@@ -72,6 +71,21 @@ impl Inner {
         end: impl FnOnce(&Self) -> io::Result<()> + Send + 'static,
     ) -> Finally {
         Finally { port: self.clone(), sort, end: Some(Box::new(end)) }
+    }
+}
+
+/// Counts among [`Inner::worker_calls`] until the call has been made or withdrawn.
+struct WorkerCall(Arc<Inner>);
+
+impl WorkerCall {
+    fn run<T>(self, call: impl FnOnce(&Inner) -> T) -> T {
+        call(&self.0)
+    }
+}
+
+impl Drop for WorkerCall {
+    fn drop(&mut self) {
+        self.0.worker_calls.fetch_sub(1, Ordering::AcqRel);
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::future::poll_fn;
 use std::io;
-use std::sync::atomic::AtomicU64;
+use std::sync::atomic::{AtomicU64, AtomicUsize};
 use std::sync::{Arc, Mutex, OnceLock, Weak};
 use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
@@ -18,9 +18,8 @@ use crate::rt::lock;
 
 pub(in crate::port) struct Inner {
     pub(in crate::port) backend: Arc<dyn Backend>,
-    pub(in crate::port) controls: ControlQueue,
-    /// Each call that is with the worker holds a clone, so the strong count tells if there are any.
-    pub(super) worker_calls: Arc<()>,
+    /// The number of calls that are with the worker.
+    pub(super) worker_calls: AtomicUsize,
     /// Present under `remove_echo`.
     pub(super) echo: Option<Box<Mutex<EchoFilter>>>,
     /// Present under `rts_while_sending`.
@@ -29,10 +28,11 @@ pub(in crate::port) struct Inner {
     /// How many of the bytes written a drain has seen leave.
     pub(super) drained: AtomicU64,
     // Each of these is made when it is first needed.
+    controls: OnceLock<Box<ControlQueue>>,
     writers: OnceLock<Arc<WriteQueue>>,
-    readers: OnceLock<Waiters>,
-    pub(super) drains: OnceLock<Waiters>,
-    hang_up_watchers: OnceLock<Waiters>,
+    readers: OnceLock<Box<Waiters>>,
+    pub(super) drains: OnceLock<Box<Waiters>>,
+    hang_up_watchers: OnceLock<Box<Waiters>>,
 }
 
 impl Inner {
@@ -42,14 +42,18 @@ impl Inner {
             rts: backend.common().rts_while_sending.map(|level| RtsSwitch::new(level).into()),
             echo: backend.common().remove_echo.then(Box::default),
             backend,
-            controls: ControlQueue::default(),
-            worker_calls: Arc::default(),
+            controls: OnceLock::new(),
+            worker_calls: AtomicUsize::new(0),
             drained: AtomicU64::new(0),
             writers: OnceLock::new(),
             readers: OnceLock::new(),
             drains: OnceLock::new(),
             hang_up_watchers: OnceLock::new(),
         })
+    }
+
+    pub(in crate::port) fn controls(&self) -> &ControlQueue {
+        self.controls.get_or_init(Box::default)
     }
 
     #[inline]
@@ -65,7 +69,7 @@ impl Inner {
             Wait::Output => &self.drains,
             Wait::HangUp => &self.hang_up_watchers,
         };
-        list.get_or_init(Waiters::default)
+        list.get_or_init(Box::default)
     }
 
     /// Ready when `wait` is over, or may be. `cx` must have the waker of that wait's list.

@@ -55,7 +55,8 @@ impl Backend for Device {
     }
 
     fn output_queued(&self) -> io::Result<usize> {
-        let output = &mut self.state().output;
+        let mut state = self.state();
+        let output = &mut state.sending().output;
         self.count_output(output).map(|()| output.queued())
     }
 
@@ -175,7 +176,7 @@ impl Backend for Device {
     fn release(self: Arc<Self>, discard: bool) -> Release {
         let may_be_sending = self.kind == Kind::Other
             && !self.driver.is_known()
-            && self.state().output.written() > 0;
+            && self.state().sending().output.written() > 0;
         Release { closed: self.begin_release(discard), may_be_sending }
     }
 

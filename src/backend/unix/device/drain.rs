@@ -47,7 +47,7 @@ impl Device {
         match self.look_at_output(&mut state, except_last, whose) {
             Err(_) if self.check_hang_up_quickly().is_err() => {
                 self.common.set_gone();
-                let sent = state.output.unconfirmed() <= except_last;
+                let sent = state.sending().output.unconfirmed() <= except_last;
                 if sent { Ok(Output::Sent) } else { Err(hung_up()) }
             }
             progress => progress,
@@ -60,16 +60,16 @@ impl Device {
         except_last: usize,
         whose: Whose,
     ) -> io::Result<Output> {
-        self.count_output(&mut state.output)?;
-        let timed = state.output.is_timed();
-        if timed && state.output.queue_is_empty() {
+        self.count_output(&mut state.sending().output)?;
+        let timed = state.sending().output.is_timed();
+        if timed && state.sending().output.queue_is_empty() {
             // A USB driver calls the queue of an unplugged adapter empty.
             self.check_hang_up_quickly()?;
         }
-        let progress = state.output.progress(except_last, Instant::now());
+        let progress = state.sending().output.progress(except_last, Instant::now());
         let settled = match progress {
             Output::Sent => except_last > 0,
-            _ => timed || !state.output.queue_is_empty(),
+            _ => timed || !state.sending().output.queue_is_empty(),
         };
         if settled {
             return Ok(progress);
@@ -78,18 +78,19 @@ impl Device {
         match self.kind {
             // During a change the ioctl would wait for the driver's lock.
             Kind::Uart if state.before_change.is_none() && sys::transmitter_empty(self.fd())? => {
-                state.output.transmitted(state.output.written(), Instant::now());
+                let output = &mut state.sending().output;
+                output.transmitted(output.written(), Instant::now());
             }
-            Kind::Uart => state.output.still_transmitting(),
+            Kind::Uart => state.sending().output.still_transmitting(),
             Kind::Other if self.driver.tcdrain => {
-                let wanted = whose == Whose::Anyones || state.output.unconfirmed() > 0;
+                let wanted = whose == Whose::Anyones || state.sending().output.unconfirmed() > 0;
                 if wanted && !self.tcdrain_is_done(state, except_last)? {
                     return Ok(Output::Waiting);
                 }
             }
             _ => {}
         }
-        Ok(state.output.progress(except_last, Instant::now()))
+        Ok(state.sending().output.progress(except_last, Instant::now()))
     }
 
     /// Collects the last tcdrain, and starts another if that did not cover enough of the output.
@@ -98,17 +99,17 @@ impl Device {
         state: &mut DeviceState,
         except_last: usize,
     ) -> io::Result<bool> {
-        if state.tcdrain.as_ref().is_some_and(|(reply, _)| !reply.has_come()) {
+        if state.sending().tcdrain.as_ref().is_some_and(|(reply, _)| !reply.has_come()) {
             return Ok(false);
         }
-        if let Some((reply, written)) = state.tcdrain.take() {
+        if let Some((reply, written)) = state.sending().tcdrain.take() {
             let has_tcdrain = rt::block_on(reply)?;
             if !has_tcdrain && self.driver.wire {
-                state.output.time_from_now_on();
+                state.sending().output.time_from_now_on();
                 return Ok(true);
             }
-            state.output.transmitted(written, Instant::now());
-            if state.output.written() - written <= except_last as u64 {
+            state.sending().output.transmitted(written, Instant::now());
+            if state.sending().output.written() - written <= except_last as u64 {
                 return Ok(true);
             }
         }
@@ -117,13 +118,14 @@ impl Device {
             let exists = device.gate.closed_for(device.fd(), || sys::drain(device.fd()))?;
             device.check_hang_up().map(|()| exists)
         };
-        state.tcdrain = Some((self.worker().aside().call(tcdrain), state.output.written()));
+        state.sending().tcdrain =
+            Some((self.worker().aside().call(tcdrain), state.sending().output.written()));
         Ok(false)
     }
 
     /// Ready when no tcdrain is running. Its result is kept for the next look at the output.
     pub(super) fn poll_tcdrain(&self, cx: &mut Context<'_>) -> Poll<()> {
-        if let Some((reply, _)) = &mut self.state().tcdrain {
+        if let Some((reply, _)) = &mut self.state().sending().tcdrain {
             *reply = Reply::ready(ready!(Pin::new(&mut *reply).poll(cx)));
         }
         Poll::Ready(())
@@ -137,7 +139,7 @@ impl Device {
     ) -> bool {
         const SHORTEST_SLEEP: Duration = Duration::from_millis(1);
         while self.output_progress(0, Whose::Ours).is_ok_and(|progress| progress != Output::Sent) {
-            let (mut output, now) = (self.state().output, Instant::now());
+            let (mut output, now) = (self.state().sending().output, Instant::now());
             if give_up(&output, now) {
                 return false;
             }

@@ -16,6 +16,12 @@ const MODE_TRUSTED_FOR: Duration = Duration::from_millis(250);
 pub(super) struct Input {
     mode: InputMode,
     mode_checked: Option<Instant>,
+    /// Present once there has been marked input, which few ports ever have.
+    marks: Option<Box<Marks>>,
+}
+
+#[derive(Default)]
+struct Marks {
     /// The kernel marks input as it arrives. These are the runs in its queue that came before a
     /// switch of PARMRK: the length of each, and whether it is marked.
     earlier_runs: VecDeque<(usize, bool)>,
@@ -25,13 +31,7 @@ pub(super) struct Input {
 
 impl Input {
     pub(super) fn new(mode: InputMode) -> Self {
-        Self {
-            mode,
-            mode_checked: None,
-            earlier_runs: VecDeque::new(),
-            decoder: MarkDecoder::default(),
-            decoded: InputQueue::default(),
-        }
+        Self { mode, mode_checked: None, marks: None }
     }
 
     pub(super) fn mode(&self) -> InputMode {
@@ -41,9 +41,10 @@ impl Input {
     /// Takes note of a new mode, which began when the kernel held `queued` bytes.
     pub(super) fn switch_mode(&mut self, mode: InputMode, queued: usize) {
         if mode.marked != self.mode.marked {
-            let known: usize = self.earlier_runs.iter().map(|(length, _)| length).sum();
+            let runs = &mut self.marks.get_or_insert_default().earlier_runs;
+            let known: usize = runs.iter().map(|(length, _)| length).sum();
             if queued > known {
-                self.earlier_runs.push_back((queued - known, self.mode.marked));
+                runs.push_back((queued - known, self.mode.marked));
             }
         }
         self.mode = mode;
@@ -70,41 +71,45 @@ impl Input {
     /// Whether reads must go by way of the decoder, and not straight into the caller's buffer.
     #[inline]
     pub(super) fn needs_decoding(&self) -> bool {
-        self.mode.marked || !self.earlier_runs.is_empty() || self.has_decoded()
+        let has_earlier_runs =
+            self.marks.as_ref().is_some_and(|marks| !marks.earlier_runs.is_empty());
+        self.mode.marked || has_earlier_runs || self.has_decoded()
     }
 
     #[inline]
     pub(super) fn has_decoded(&self) -> bool {
-        !self.decoded.is_empty()
+        self.decoded_len() > 0
     }
 
     /// The bytes and events that are no longer in the kernel, and have not been read.
     pub(super) fn decoded_len(&self) -> usize {
-        self.decoded.len()
+        self.marks.as_ref().map_or(0, |marks| marks.decoded.len())
     }
 
     pub(super) fn pop_decoded(&mut self, buf: &mut dyn BufMut) -> Option<Event> {
-        self.decoded.pop(buf)
+        self.marks.as_mut()?.decoded.pop(buf)
     }
 
     /// Takes the next run in the kernel's queue: its length, and whether it is marked. A run that
     /// then cannot be read was taken by someone else, and is rightly forgotten.
     pub(super) fn take_run(&mut self) -> (usize, bool) {
-        self.earlier_runs.pop_front().unwrap_or((usize::MAX, self.mode.marked))
+        let earlier = self.marks.as_mut().and_then(|marks| marks.earlier_runs.pop_front());
+        earlier.unwrap_or((usize::MAX, self.mode.marked))
     }
 
     /// Decodes `bytes`, which are the start of a `run` from [`take_run`](Self::take_run).
     pub(super) fn decode(&mut self, bytes: &[u8], run: (usize, bool)) {
         let (length, marked) = run;
+        let Marks { earlier_runs, decoder, decoded } = &mut **self.marks.get_or_insert_default();
         if bytes.len() < length && length != usize::MAX {
-            self.earlier_runs.push_front((length - bytes.len(), marked));
+            earlier_runs.push_front((length - bytes.len(), marked));
         }
         if !marked {
-            return self.decoded.push_bytes(bytes);
+            return decoded.push_bytes(bytes);
         }
-        self.decoder.decode(bytes, |piece| match piece {
-            Decoded::Bytes(bytes) => self.decoded.push_bytes(bytes),
-            Decoded::Event(event) => self.decoded.push_event(event),
+        decoder.decode(bytes, |piece| match piece {
+            Decoded::Bytes(bytes) => decoded.push_bytes(bytes),
+            Decoded::Event(event) => decoded.push_event(event),
         });
     }
 }

@@ -84,7 +84,7 @@ impl Device {
             let _ = sys::flow(self.fd(), Action::ResumeOutput, self.kind);
         }
         if let Some(earlier) = Dropped::on_device(self.number).first() {
-            self.state().output = earlier.output;
+            self.state().sending().output = earlier.output;
         }
         let before = self.termios()?;
         if self.driver.connects_late {

@@ -27,9 +27,9 @@ impl Device {
         let (reactor, waiting) = (std::mem::take(&mut state.reactor), state.waiting.take_all());
         if self.kind.is_pty() {
             // Only macOS and FreeBSD ever count any. A failure means that it has hung up.
-            let _ = self.count_output(&mut state.output);
+            let _ = self.count_output(&mut state.sending().output);
         }
-        let (restores, output) = (state.undo.settings.is_some(), state.output);
+        let (restores, output) = (state.undo.settings.is_some(), state.sending().output);
         drop(state);
         // Dropping a waker can run any code, so this comes after the lock.
         drop((reactor, waiting));
@@ -93,7 +93,7 @@ impl Device {
             self.block_until_sent(|_, _| dropped.is_reopened());
         }
         // Cancel any queued tcdrain: it holds an `Arc<Device>`, which keeps the descriptor open.
-        let tcdrain = self.state().tcdrain.take();
+        let tcdrain = self.state().sending().tcdrain.take();
         drop(tcdrain);
     }
 

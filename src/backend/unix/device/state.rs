@@ -14,7 +14,7 @@ use crate::backend::unix::driver::{self, Driver};
 use crate::backend::unix::sys::{self, Kind};
 use crate::backend::{Common, Opened, Options, hung_up};
 use crate::rt::{Reply, lock};
-use crate::{Error, Termios};
+use crate::{Error, Settings, Termios};
 
 /// The locks are taken in this order: `changes`, the gate's own for a call that may wait, `state`,
 /// and the gate's own for a question.
@@ -41,11 +41,8 @@ pub(crate) struct Device {
 
 pub(super) struct DeviceState {
     pub(super) input: Input,
-    pub(super) output: OutputTracker,
-    /// A tcdrain that is running or has not been collected, and the bytes written before it.
-    pub(super) tcdrain: Option<(Reply<bool>, u64)>,
-    /// When a write last found the kernel's queue empty, for a driver that drops old output.
-    pub(super) last_empty: Option<Instant>,
+    /// A pty has no line, so it has none of this unless its queue is asked about.
+    pub(super) sending: Option<Box<Sending>>,
     pub(super) reactor: Reactor,
     /// The tasks to wake for what the reactor cannot report: the end of a change, and input that
     /// has been taken from the kernel for decoding.
@@ -56,6 +53,29 @@ pub(super) struct DeviceState {
     /// DTR and RTS as they were last set. An open raises both.
     pub(super) outputs: (bool, bool),
     pub(super) undo: Undo,
+}
+
+/// What is known of the output that has been written.
+pub(super) struct Sending {
+    pub(super) output: OutputTracker,
+    /// A tcdrain that is running or has not been collected, and the bytes written before it.
+    pub(super) tcdrain: Option<(Reply<bool>, u64)>,
+    /// When a write last found the kernel's queue empty, for a driver that drops old output.
+    pub(super) last_empty: Option<Instant>,
+}
+
+impl Sending {
+    fn new(buffer: DeviceBuffer, settings: &Settings) -> Box<Self> {
+        let output = OutputTracker::new(buffer, settings, Instant::now());
+        Box::new(Self { output, tcdrain: None, last_empty: None })
+    }
+}
+
+impl DeviceState {
+    #[inline]
+    pub(super) fn sending(&mut self) -> &mut Sending {
+        self.sending.get_or_insert_with(|| Sending::new(PTY_BUFFER, &Settings::default()))
+    }
 }
 
 /// The answers to give, during a change, to questions that cannot be put to the kernel.
@@ -86,9 +106,7 @@ impl Device {
         let buffer = device_buffer(kind, driver, sys::counts_output(fd.as_fd()));
         let state = DeviceState {
             input: Input::new(sys::input_mode(&termios, kind, line_discipline)),
-            output: OutputTracker::new(buffer, &sys::decode(&termios), Instant::now()),
-            tcdrain: None,
-            last_empty: None,
+            sending: (!kind.is_pty()).then(|| Sending::new(buffer, &sys::decode(&termios))),
             reactor: Reactor::default(),
             waiting: WaitSlots::default(),
             before_change: None,
@@ -164,7 +182,9 @@ impl Device {
     /// Takes note of attributes that came into force when the kernel held `queued` bytes of input.
     pub(super) fn note_termios(&self, state: &mut DeviceState, termios: &Termios, queued: usize) {
         state.input.switch_mode(sys::input_mode(termios, self.kind, self.line_discipline), queued);
-        state.output.configure(&sys::decode(termios));
+        if let Some(sending) = &mut state.sending {
+            sending.output.configure(&sys::decode(termios));
+        }
     }
 
     /// Fails if the device has hung up. This uses poll(2), which waits for a change under way.
@@ -184,12 +204,14 @@ impl Device {
     }
 }
 
+const PTY_BUFFER: DeviceBuffer = DeviceBuffer { capacity: 0, can_be_asked: true, count_step: 256 };
+
 /// Describes what lies beyond the part of the output that TIOCOUTQ counts, if it is `counted`.
 fn device_buffer(kind: Kind, driver: &Driver, counted: bool) -> DeviceBuffer {
     /// More than the kernel's own queue holds, for where it has to be timed with the chip's.
     const KERNEL_QUEUE: usize = 8192;
     let (capacity, can_be_asked) = match kind {
-        Kind::PtySlave | Kind::PtyMaster => (0, true),
+        Kind::PtySlave | Kind::PtyMaster => return PTY_BUFFER,
         Kind::Other if !counted && driver.wire => (KERNEL_QUEUE + driver.buffer, false),
         Kind::Other => (driver.buffer, !driver.timed),
         Kind::Uart => (driver.buffer, true),

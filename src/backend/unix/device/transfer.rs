@@ -7,7 +7,7 @@ use bytes::BufMut;
 use tokio::io::Interest;
 
 use super::input::Input;
-use super::state::{Device, DeviceState};
+use super::state::{Device, DeviceState, Sending};
 use crate::Event;
 use crate::backend::unix::sys::{self, InputMode, Kind};
 use crate::backend::{Stop, Wait, hung_up};
@@ -121,7 +121,7 @@ impl Device {
         self.gate.note_moved(0, count);
         // A pty has no line, so there is nothing to time.
         if !self.kind.is_pty() {
-            state.output.wrote(count, Instant::now());
+            state.sending().output.wrote(count, Instant::now());
         }
         Ok(count)
     }
@@ -130,7 +130,8 @@ impl Device {
     /// would make the driver cancel older output. The kernel signals each transfer that ends, so
     /// the writer is woken.
     fn count_before_writing(&self, state: &mut DeviceState) -> Result<(), Stop> {
-        let DeviceState { reactor, output, last_empty, .. } = state;
+        let DeviceState { reactor, sending: Some(sending), .. } = state else { return Ok(()) };
+        let Sending { output, last_empty, .. } = &mut **sending;
         reactor.attempt(Interest::WRITABLE, || {
             self.count_output(output)?;
             if output.queue_is_empty() {
