@@ -17,5 +17,7 @@ mod sessions;
 mod settings;
 mod streams;
 mod telnet;
+#[cfg(all(target_os = "linux", target_arch = "x86_64", target_env = "gnu"))]
+mod tls;
 mod together;
 mod unread;
