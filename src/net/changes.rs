@@ -11,7 +11,7 @@ use tokio::runtime::Handle;
 use tokio::sync::{Mutex, MutexGuard};
 use tokio::task::coop::unconstrained;
 
-use crate::{ModemLines, Queue, SerialPort, Settings, When};
+use crate::{ModemLines, Queue, Settings, SharedPort, When};
 
 /// The least time for which DTR is low between two clients, so that a modem notices it.
 const DTR_LOW: Duration = Duration::from_millis(250);
@@ -28,12 +28,12 @@ pub(super) struct Access {
 
 /// A break that one client has started. It ends with that client, even if others stay.
 struct OwnBreak {
-    port: Arc<SerialPort>,
+    port: SharedPort,
     is_on: bool,
 }
 
 pub(super) struct Changes {
-    port: Arc<SerialPort>,
+    port: SharedPort,
     first_settings: Settings,
     /// The levels that DTR and RTS get at the end, if the port has them.
     last_lines: Option<(bool, bool)>,
@@ -60,7 +60,7 @@ pub(super) fn outputs(lines: Option<ModemLines>) -> (bool, bool) {
 
 impl Access {
     pub(super) async fn begin(
-        port: &Arc<SerialPort>,
+        port: &SharedPort,
         admission: &Admission,
         lowers_dtr: bool,
     ) -> io::Result<Self> {
@@ -114,7 +114,7 @@ impl Access {
 }
 
 impl Changes {
-    async fn begin(port: Arc<SerialPort>, lowers_dtr: bool) -> io::Result<Self> {
+    async fn begin(port: SharedPort, lowers_dtr: bool) -> io::Result<Self> {
         // As a control call, this also waits until a dropped session's changes have been undone.
         let _ = port.set_break(false).await;
         let (settings, lines) = (port.settings()?, port.modem_lines().await.ok());

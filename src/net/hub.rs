@@ -13,7 +13,7 @@ use super::client::{Client, ClientState};
 use crate::backend::net::fields;
 use crate::backend::net::telnet::line_state::{BREAK, FRAMING, PARITY};
 use crate::rt::{lock, race};
-use crate::{Event, Parity, SerialPort, Settings};
+use crate::{Event, Parity, Settings, SharedPort};
 
 /// How far a client may fall behind the fastest one.
 const MOST_LAG: usize = 1024 * 1024;
@@ -24,7 +24,7 @@ const CATCH_UP: Duration = Duration::from_millis(500);
 const HANG_UP_CHECK: Duration = Duration::from_secs(5);
 
 pub(super) struct Hub {
-    pub(super) port: Arc<SerialPort>,
+    pub(super) port: SharedPort,
     pub(super) admission: Admission,
     /// Locked before any client's state.
     clients: Mutex<Vec<Arc<Client>>>,
@@ -45,7 +45,7 @@ impl Drop for Membership<'_> {
 }
 
 impl Hub {
-    pub(super) fn new(port: Arc<SerialPort>) -> Self {
+    pub(super) fn new(port: SharedPort) -> Self {
         Self {
             port,
             admission: Admission::default(),

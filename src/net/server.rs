@@ -7,8 +7,8 @@ use tokio::io::{AsyncRead, AsyncWrite};
 
 use super::hub::Hub;
 use super::session::Session;
-use crate::SerialPort;
 use crate::backend::net::telnet::Protocol;
+use crate::{SerialPort, SharedPort};
 
 /// A port that is served to any number of clients, each in a [`Session`].
 ///
@@ -58,7 +58,7 @@ pub struct Server {
 
 impl Server {
     /// Makes a server of `port`, which nothing else should read from then on.
-    pub fn new(port: impl Into<Arc<SerialPort>>) -> Self {
+    pub fn new(port: impl Into<SharedPort>) -> Self {
         Self { hub: Arc::new(Hub::new(port.into())) }
     }
 
@@ -138,5 +138,5 @@ pub async fn serve(
     port: impl Into<Arc<SerialPort>>,
     stream: impl AsyncRead + AsyncWrite + Unpin,
 ) -> io::Result<()> {
-    Server::new(port).session(Protocol::Rfc2217).serve(stream).await
+    Server::new(port.into()).session(Protocol::Rfc2217).serve(stream).await
 }

@@ -189,7 +189,7 @@ impl Session {
         let stream_error = requests.run().await?;
         let reason = {
             let mut state = client.state();
-            (state.stats.has_left, state.idle_timeout) = (state.stop.is_none(), None);
+            (state.stats.client_has_closed, state.idle_timeout) = (state.stop.is_none(), None);
             state.stop.as_mut().and_then(|stop| stop.reason.take())
         };
         if !self.read_only && !Box::pin(link.drain_unless_stalled(GRACE)).await? {

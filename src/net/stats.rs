@@ -12,5 +12,5 @@ pub struct SessionStats {
     /// session was cut short. What the client purged, or sent while read-only, does not count.
     pub bytes_unsent: u64,
     /// The client has closed its side of the stream. The session may still be sending its output.
-    pub has_left: bool,
+    pub client_has_closed: bool,
 }

@@ -97,7 +97,10 @@ async fn a_raw_session_passes_every_byte_and_counts_them() {
     let handle = client.handle.clone();
     client.leave().await.unwrap();
     let stats = handle.stats();
-    assert_eq!((stats.bytes_to_port, stats.bytes_to_client, stats.has_left), (259, 256, true));
+    assert_eq!(
+        (stats.bytes_to_port, stats.bytes_to_client, stats.client_has_closed),
+        (259, 256, true)
+    );
 }
 
 #[tokio::test(start_paused = true)]
@@ -202,7 +205,7 @@ async fn a_client_that_has_closed_its_side_can_get_the_answer() {
         far.write_all(b"!").await.unwrap();
         assert_eq!(client.take(1).await, b"!");
     }
-    assert!(client.handle.stats().has_left);
+    assert!(client.handle.stats().client_has_closed);
     client.end().await.unwrap();
 }
 
@@ -316,7 +319,7 @@ async fn an_overrun_behind_a_client_that_does_not_read_is_told() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn the_line_state_is_told_when_the_output_before_the_question_has_left() {
+async fn the_line_state_is_told_when_the_output_before_the_question_client_has_closed() {
     let Bench { server, cable, far: _far, .. } = bench("9600").await;
     let mut client = Client::of(server.session(Protocol::Rfc2217)).await;
     cable.a().set_stalled(true);

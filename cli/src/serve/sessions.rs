@@ -154,7 +154,7 @@ impl Sessions {
     async fn wait_for_place(&self) -> Result<(), &'static str> {
         let (when_busy, arrived) = (self.spec.options.when_busy, Instant::now());
         while let Some(writer) = self.status.writer().filter(|_| when_busy != WhenBusy::Share) {
-            if when_busy == WhenBusy::Replace || writer.stats().has_left {
+            if when_busy == WhenBusy::Replace || writer.stats().client_has_closed {
                 writer.stop(LAST_OUTPUT);
                 if arrived.elapsed() > NEWCOMERS_WAIT {
                     return Err("The last client's output is still being sent");
