@@ -80,7 +80,7 @@ async fn carry(
 ) -> io::Result<()> {
     while let Some(port) = current {
         say(format_args!("{}, as {}", connected(port), bridge.link.name().display()));
-        let error = bridge.run(port).await;
+        let error = bridge.run(port, None).await;
         *current = None;
         connector.survive(error)?;
         say("disconnected");

@@ -21,6 +21,9 @@ enum Step {
     Configure(Settings),
 }
 
+/// The bridge and the port at the other end of a simulated cable, if we run that end too.
+pub type FarEnd<'a> = Option<(&'a Bridge, &'a SerialPort)>;
+
 pub struct Bridge {
     pub link: Link,
     /// What the pty's user has done, and the port has not yet.
@@ -40,11 +43,11 @@ impl Bridge {
     }
 
     /// Carries bytes both ways until something fails. Dropping the future loses no output.
-    pub async fn run(&self, port: &SerialPort) -> io::Error {
+    pub async fn run(&self, port: &SerialPort, far_end: FarEnd<'_>) -> io::Error {
         let send = async {
             loop {
                 self.until(|| !self.steps.borrow().is_empty()).await;
-                if let Err(error) = self.do_steps(port).await {
+                if let Err(error) = self.do_steps(port, far_end).await {
                     return error;
                 }
             }
@@ -65,7 +68,7 @@ impl Bridge {
             if self.steps.borrow().is_empty() {
                 return Ok(());
             }
-            self.do_steps(port).await?;
+            self.do_steps(port, None).await?;
         }
     }
 
@@ -134,7 +137,7 @@ impl Bridge {
     }
 
     /// A step stays in the queue until it is done, so that this can be cancelled.
-    async fn do_steps(&self, port: &SerialPort) -> io::Result<()> {
+    async fn do_steps(&self, port: &SerialPort, far_end: FarEnd<'_>) -> io::Result<()> {
         loop {
             let settings = match self.steps.borrow().front() {
                 None => return Ok(()),
@@ -149,11 +152,26 @@ impl Bridge {
                     Ok(()) => {}
                 }
                 self.steps.borrow_mut().pop_front();
+                self.steps_changed.notify_waiters();
             } else {
                 port.writable().await?;
+                if let Some((far_bridge, far_port)) = far_end {
+                    far_bridge.catch_up(far_port).await?;
+                }
                 self.send_some(port)?;
             }
         }
+    }
+
+    /// Waits until the port has its user's latest settings, unless they wait behind output.
+    ///
+    /// A program that sets both ends and then writes does so faster than we hear of it. Without
+    /// this, its first bytes could meet a receiver that still has the old speed.
+    async fn catch_up(&self, port: &SerialPort) -> io::Result<()> {
+        self.note_settings()?;
+        let is_due = || matches!(self.steps.borrow().front(), Some(Step::Configure(_)));
+        self.until(|| !is_due() || port.output_queued().is_ok_and(|count| count > 0)).await;
+        Ok(())
     }
 
     fn send_some(&self, port: &SerialPort) -> io::Result<()> {

@@ -7,7 +7,7 @@ use std::os::unix::fs::{MetadataExt, symlink};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use stopbit::{Settings, WatchedPty, When};
+use stopbit::{SerialPort, Settings, WatchedPty, When};
 
 use crate::connect::is_pty_name;
 use crate::message::because;
@@ -64,6 +64,15 @@ impl Drop for Link {
         if fs::read_link(&self.name).is_ok_and(|target| target == self.pty.path()) {
             let _ = fs::remove_file(&self.name);
         }
+    }
+}
+
+/// Returns only on an error.
+pub async fn copy(from: &SerialPort, to: &SerialPort) -> io::Result<()> {
+    let mut buffer = [0; 8192];
+    loop {
+        let count = from.read(&mut buffer).await?;
+        to.write_all(&buffer[..count]).await?;
     }
 }
 

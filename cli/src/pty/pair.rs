@@ -8,7 +8,7 @@ use stopbit::sim::Cable;
 use stopbit::{SerialPort, Settings};
 
 use super::bridge::Bridge;
-use super::link::Link;
+use super::link::{Link, copy};
 use crate::message::say;
 use crate::program::Outcome;
 use crate::sys::Signals;
@@ -77,17 +77,9 @@ async fn connect(args: Args) -> io::Result<()> {
         (builder.open(cable.a().path()).await?, builder.open(cable.b().path()).await?);
     let [a, b] = [a, b].map(|link| Bridge::new(link, args.settings.clone()));
     Err(tokio::select! {
-        error = a.run(&end_a) => error,
-        error = b.run(&end_b) => error,
+        error = a.run(&end_a, Some((&b, &end_b))) => error,
+        error = b.run(&end_b, Some((&a, &end_a))) => error,
     })
-}
-
-async fn copy(from: &SerialPort, to: &SerialPort) -> io::Result<()> {
-    let mut buffer = [0; 8192];
-    loop {
-        let count = from.read(&mut buffer).await?;
-        to.write_all(&buffer[..count]).await?;
-    }
 }
 
 /// A `WatchedPty` clears the lock that a killed user leaves, but only while it is being watched.

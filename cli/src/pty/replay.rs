@@ -5,10 +5,12 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 
+use futures_util::future::join;
 use stopbit::sim::Script;
+use stopbit::{SerialPort, When};
 use tokio::time::{sleep, timeout};
 
-use super::link::Link;
+use super::link::{Link, copy};
 use crate::message::say;
 use crate::program::Outcome;
 use crate::sys::Signals;
@@ -64,7 +66,24 @@ async fn play(script: &Script, link: &Link) -> io::Result<()> {
         () = sleep(SET_UP_TIME) => {}
         ready = link.readable() => ready?,
     }
-    script.play(link).await
+    // Both sides of a pty have the same settings. So the device gets a pty of its own, or a recorded
+    // change of speed would be made to the program's port.
+    let (device, far_side) = SerialPort::pair()?;
+    device.configure(&script.settings().cloned().unwrap_or_default(), When::Now).await?;
+    let play = async move {
+        let [path, name] = [device.path(), link.name()].map(|path| path.display().to_string());
+        let renamed = |error: io::Error| io::Error::other(error.to_string().replace(&path, &name));
+        script.play(&device).await.map_err(renamed)
+    };
+    let to_device = async {
+        let _ = copy(link, &far_side).await;
+        std::future::pending().await
+    };
+    tokio::select! {
+        // The copy ends with the hang-up that follows the device's last byte.
+        (played, _) = join(play, copy(&far_side, link)) => played,
+        never = to_device => never,
+    }
 }
 
 async fn until_closed(link: &Link) -> io::Result<()> {

@@ -26,6 +26,12 @@ async fn what_attach_has_sniffed_is_shown_and_played_again() {
     take_through(&device, "AT\r").await;
     device.write_all(b"\x1b[2JOK").await.unwrap();
     take_through(&user, "OK").await;
+    user.set_baud_rate(300).await.unwrap();
+    eventually("it has followed", || kernel(&*device).c_ospeed == 300).await;
+    user.write_all(b"?").await.unwrap();
+    take_through(&device, "?").await;
+    device.write_all(b"!").await.unwrap();
+    take_through(&user, "!").await;
     assert_eq!(terminate(&mut attach).await, Some(0));
 
     let table = output_of(stopbit(["show"]).arg(&file)).await;
@@ -37,6 +43,13 @@ async fn what_attach_has_sniffed_is_shown_and_played_again() {
         let user = ask(&link, question).await;
         if code == 0 {
             assert_eq!(take_through(&user, "OK").await, "\x1b[2JOK");
+            user.write_all(b"?").await.unwrap();
+            take_through(&user, "!").await;
+            assert_eq!(
+                kernel(&user).c_ospeed,
+                4800,
+                "the recorded change is the program's to make"
+            );
         }
         drop(user);
         let (ended, _, said) = outcome(replay).await;

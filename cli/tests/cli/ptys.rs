@@ -99,6 +99,21 @@ async fn on_a_wire_bytes_take_their_time_and_a_wrong_speed_garbles_them() {
 }
 
 #[tokio::test]
+async fn on_a_wire_the_receivers_new_speed_is_in_force_for_the_first_byte() {
+    let pair = Pair::start(&["--wire"]).await;
+    let (a, b) = (open(&pair.a, 9600).await, open(&pair.b, 9600).await);
+    for speed in [115_200, 921_600].repeat(5) {
+        // Stopped, it learns of both changes and of the bytes at the same moment.
+        send_signal(&pair.child, Signal::SIGSTOP);
+        a.set_baud_rate(speed).await.unwrap();
+        b.set_baud_rate(speed).await.unwrap();
+        a.write_all(b"hello").await.unwrap();
+        send_signal(&pair.child, Signal::SIGCONT);
+        assert_eq!(take(&b, 5).await, b"hello");
+    }
+}
+
+#[tokio::test]
 async fn the_noise_on_a_wire_follows_from_its_seed() {
     let receive = async |seed: &str| {
         let pair =
