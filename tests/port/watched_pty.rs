@@ -65,9 +65,14 @@ async fn asking_whether_it_is_open_does_not_rob_a_waiting_task() {
     let watcher = pty.clone();
     let mut waiting = tokio::spawn(async move { watcher.changed().await.unwrap() });
     stays_pending(&mut waiting).await;
-    let _user = open_plainly(pty.path()).unwrap();
-    assert!(pty.is_open().unwrap());
+    stays_pending(pty.opened()).await;
+    let user = open_plainly(pty.path()).unwrap();
+    soon(pty.opened()).await.unwrap();
     assert_eq!(soon(waiting).await.unwrap(), PtyChange::Opened);
+
+    stays_pending(pty.closed()).await;
+    soon(async { tokio::join!(biased; pty.closed(), async { drop(user) }).0 }).await.unwrap();
+    assert_eq!(next(&pty).await, PtyChange::Closed);
 }
 
 #[tokio::test]

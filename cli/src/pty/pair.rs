@@ -83,8 +83,11 @@ async fn connect(args: Args) -> io::Result<()> {
 }
 
 /// A `WatchedPty` clears the lock that a killed user leaves, but only while it is being watched.
+/// Where the system does not tell of closes, this has nothing to do.
 async fn clear_locks(link: &Link) -> io::Result<()> {
-    loop {
-        link.changed().await?;
+    while link.is_open().is_ok() {
+        link.opened().await?;
+        link.closed().await?;
     }
+    Ok(())
 }

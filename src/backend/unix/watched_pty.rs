@@ -65,7 +65,7 @@ pub struct WatchedPty {
     watch: sys::PtyWatch,
     pty: Pty,
     reported: Mutex<Reported>,
-    /// Wakes `changed` when another call has taken the kernel's events from under it.
+    /// Wakes `wait_for` when another call has taken the kernel's events from under it.
     events_taken: Notify,
 }
 
@@ -105,18 +105,29 @@ impl WatchedPty {
     ///
     /// If the future is dropped, no change is lost.
     pub async fn changed(&self) -> io::Result<PtyChange> {
-        loop {
-            let mut events_taken = pin!(self.events_taken.notified());
-            if let Some(change) = self.next_change()? {
-                return Ok(change);
-            }
-            let mut activity = pin!(self.watch.activity());
-            poll_fn(|cx| match events_taken.as_mut().poll(cx) {
-                Poll::Ready(()) => Poll::Ready(Ok(())),
-                Poll::Pending => activity.as_mut().poll(cx),
-            })
-            .await?;
-        }
+        self.wait_for(true, || self.next_change()).await
+    }
+
+    /// Waits until a program has the path open, which may be now.
+    ///
+    /// This and [`closed`](Self::closed) cost nothing while data flows, whereas on Linux each write
+    /// by the program wakes the reactor once [`changed`](Self::changed) has been used. They take no
+    /// change away from that.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future changes nothing.
+    ///
+    /// # Errors
+    ///
+    /// `Unsupported` on macOS and FreeBSD.
+    pub async fn opened(&self) -> io::Result<()> {
+        self.wait_for(false, || Ok(self.is_open()?.then_some(()))).await
+    }
+
+    /// Waits until no program has the path open, which may be now. See [`opened`](Self::opened).
+    pub async fn closed(&self) -> io::Result<()> {
+        self.wait_for(false, || Ok((!self.is_open()?).then_some(()))).await
     }
 
     /// Returns whether any program has the path open now.
@@ -140,6 +151,26 @@ impl WatchedPty {
     /// that the next program starts afresh, as on a real port.
     pub fn discard_unread(&self) -> io::Result<()> {
         self.pty.slave.discard(Queue::Input)
+    }
+
+    /// Calls `look` after each event until it finds something.
+    async fn wait_for<T>(
+        &self,
+        settings_too: bool,
+        look: impl Fn() -> io::Result<Option<T>>,
+    ) -> io::Result<T> {
+        loop {
+            let mut events_taken = pin!(self.events_taken.notified());
+            if let Some(found) = look()? {
+                return Ok(found);
+            }
+            let mut activity = pin!(self.watch.activity(settings_too));
+            poll_fn(|cx| match events_taken.as_mut().poll(cx) {
+                Poll::Ready(()) => Poll::Ready(Ok(())),
+                Poll::Pending => activity.as_mut().poll(cx),
+            })
+            .await?;
+        }
     }
 
     fn transitions(&self) -> io::Result<Option<u64>> {

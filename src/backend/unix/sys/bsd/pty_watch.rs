@@ -14,7 +14,7 @@ impl PtyWatch {
     }
 
     /// Waits until something may have changed since this last returned.
-    pub(crate) async fn activity(&self) -> io::Result<()> {
+    pub(crate) async fn activity(&self, _settings_too: bool) -> io::Result<()> {
         tokio::time::sleep(Duration::from_millis(20)).await;
         Ok(())
     }

@@ -15,6 +15,7 @@ use nix::errno::Errno;
 use nix::sys::inotify::{AddWatchFlags, InitFlags, Inotify, InotifyEvent, WatchDescriptor};
 use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
+use tokio::sync::OnceCell;
 
 use crate::backend::unix::sys::io::register;
 use crate::backend::unix::sys::lock::{Lock, unlock};
@@ -26,8 +27,10 @@ pub(crate) struct PtyWatch {
     inotify: AsyncFd<Events>,
     node: WatchDescriptor,
     /// `n_tty_set_termios` in drivers/tty/n_tty.c wakes the slave's writers, so each change of
-    /// settings is an edge of write readiness here. So is each write by the pty's user.
-    slave: AsyncFd<OwnedFd>,
+    /// settings is an edge of write readiness here. So is each write by the pty's user,
+    /// which is why the slave joins the reactor only once settings are waited for.
+    registered_slave: OnceCell<AsyncFd<OwnedFd>>,
+    slave: OwnedFd,
     users: Mutex<Users>,
 }
 
@@ -63,15 +66,21 @@ impl PtyWatch {
         Ok(Self {
             node: inotify.add_watch(path, mask)?,
             inotify: register(Events(inotify), Interest::READABLE)?,
-            slave: register(slave.try_clone_to_owned()?, Interest::WRITABLE)?,
+            registered_slave: OnceCell::new(),
+            slave: slave.try_clone_to_owned()?,
             users: Mutex::default(),
         })
     }
 
     /// Waits until something may have changed since this last returned.
-    pub(crate) async fn activity(&self) -> io::Result<()> {
-        let (mut opens, mut settings) =
-            (pin!(self.inotify.readable()), pin!(self.slave.writable()));
+    pub(crate) async fn activity(&self, settings_too: bool) -> io::Result<()> {
+        if !settings_too {
+            return self.inotify.readable().await.map(|mut guard| guard.clear_ready());
+        }
+        // Joining the reactor reports a first edge, so a change from just before is not missed.
+        let register = async || register(self.slave.try_clone()?, Interest::WRITABLE);
+        let slave = self.registered_slave.get_or_try_init(register).await?;
+        let (mut opens, mut settings) = (pin!(self.inotify.readable()), pin!(slave.writable()));
         poll_fn(|cx| match opens.as_mut().poll(cx) {
             Poll::Ready(guard) => Poll::Ready(guard.map(|mut guard| guard.clear_ready())),
             Poll::Pending => settings.as_mut().poll(cx).map_ok(|mut guard| guard.clear_ready()),
