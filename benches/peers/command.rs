@@ -59,7 +59,8 @@ pub fn run() {
 /// Builds the command in this benchmark's profile, and returns its path.
 pub fn build() -> PathBuf {
     let mut cargo = Command::new(env!("CARGO"));
-    cargo.args(["build", "--quiet", "-p", "stopbit", "-p", "stopbit-cli", "--bin", "stopbit"]);
+    // With an example, the dependencies get the features that they were built with for this program.
+    cargo.args(["build", "--quiet", "--bin", "stopbit", "--example", "term"]);
     assert!(
         cargo.args((!cfg!(debug_assertions)).then_some("--release")).status().unwrap().success()
     );
