@@ -81,7 +81,7 @@ async fn the_next_user_finds_no_old_lock_and_need_find_no_old_input() {
     let user = open_plainly(pty.path()).unwrap();
     ioctl(&user, libc::TIOCEXCL, 0).unwrap();
     pty.write_all(b"old").await.unwrap();
-    eventually("it has arrived", || pty.unread().unwrap() == 3).await;
+    eventually("it has arrived", || pty.unread_len().unwrap() == 3).await;
     drop(user);
     while next(&pty).await != PtyChange::Closed {}
     pty.discard_unread().unwrap();

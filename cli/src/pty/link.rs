@@ -39,7 +39,7 @@ impl Link {
         loop {
             // The kernel counts what was written only a moment later.
             tokio::time::sleep(Duration::from_millis(50)).await;
-            if !self.may_be_open() || self.unread().unwrap_or(0) == 0 {
+            if !self.may_be_open() || self.unread_len().unwrap_or(0) == 0 {
                 return;
             }
         }

@@ -143,7 +143,7 @@ impl WatchedPty {
     /// Returns how many of the bytes that we wrote wait for the program to read them.
     ///
     /// Linux counts them a moment after the write, and stops at 4095.
-    pub fn unread(&self) -> io::Result<usize> {
+    pub fn unread_len(&self) -> io::Result<usize> {
         sys::input_queued(self.pty.slave.as_fd())
     }
 
