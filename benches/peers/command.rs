@@ -152,7 +152,10 @@ fn show_text(mut command: Command, on_terminal: bool) -> f64 {
     let text = line.repeat(MEGABYTE / line.len()) + "~";
     let before = process.cpu_time();
     thread::scope(|scope| {
-        scope.spawn(|| (&device.far).write_all(text.as_bytes()).unwrap());
+        // tio buffers what goes to a pipe, so more must follow to push the end out.
+        let sent = text.clone() + &" ".repeat(if on_terminal { 0 } else { 8192 });
+        let mut far = &device.far;
+        scope.spawn(move || far.write_all(sent.as_bytes()).unwrap());
         let (mut buffer, mut total) = (vec![0; 65_536], 0);
         loop {
             let count = screen.read(&mut buffer).unwrap();
