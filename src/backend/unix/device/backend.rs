@@ -3,7 +3,7 @@
 use std::io::{self, ErrorKind, IoSlice};
 use std::sync::Arc;
 use std::task::{Context, Poll};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use bytes::BufMut;
 
@@ -17,6 +17,9 @@ use crate::backend::{Backend, Common, Control, Flow, Output, Release, Stop, Time
 use crate::rt::Worker;
 use crate::value::settings::refused;
 use crate::{Action, Counters, Error, Event, ModemLines, Queue, Rs485, Settings};
+
+/// Less time than closing the far end of a pty takes, so a program cannot have done that meanwhile.
+const JUST_NOW: Duration = Duration::from_micros(1);
 
 impl Backend for Device {
     fn common(&self) -> &Common {
@@ -64,8 +67,11 @@ impl Backend for Device {
         if !self.kind.is_pty() {
             return self.output_progress(except_last, Whose::Anyones);
         }
-        // What was written is already there for the far end to read.
-        if self.check_hang_up_quickly().is_err() {
+        // What was written is already there for the far end to read, so all that a drain can find is
+        // a hang-up. A write that has only just succeeded has made that check already.
+        let written = self.state().pty_written;
+        let just_written = written.is_some_and(|time| time.elapsed() < JUST_NOW);
+        if !just_written && self.check_hang_up_quickly().is_err() {
             self.common.set_gone();
         }
         Ok(Output::Sent)

@@ -43,6 +43,8 @@ pub(super) struct DeviceState {
     pub(super) input: Input,
     /// A pty has no line, so it has none of this unless its queue is asked about.
     pub(super) sending: Option<Box<Sending>>,
+    /// When a write to a pty last succeeded.
+    pub(super) pty_written: Option<Instant>,
     pub(super) reactor: Reactor,
     /// The tasks to wake for what the reactor cannot report: the end of a change, and input that
     /// has been taken from the kernel for decoding.
@@ -107,6 +109,7 @@ impl Device {
         let state = DeviceState {
             input: Input::new(sys::input_mode(&termios, kind, line_discipline)),
             sending: (!kind.is_pty()).then(|| Sending::new(buffer, &sys::decode(&termios))),
+            pty_written: None,
             reactor: Reactor::default(),
             waiting: WaitSlots::default(),
             before_change: None,

@@ -120,8 +120,9 @@ impl Device {
         })?;
         self.gate.note_moved(0, count);
         // A pty has no line, so there is nothing to time.
-        if !self.kind.is_pty() {
-            state.sending().output.wrote(count, Instant::now());
+        match self.kind.is_pty() {
+            true => state.pty_written = Some(Instant::now()),
+            false => state.sending().output.wrote(count, Instant::now()),
         }
         Ok(count)
     }
