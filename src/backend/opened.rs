@@ -40,6 +40,11 @@ impl Opened {
         Ok(opened)
     }
 
+    /// Moves the back end out of an owner that is about to be dropped, which then does nothing.
+    pub(crate) fn take(&mut self) -> Self {
+        Self { backend: self.backend.take(), any: self.any.take() }
+    }
+
     /// Releases the back end. Its last reference goes along, so that it is not closed here.
     pub(crate) fn release(mut self, discard: bool) -> Release {
         self.let_go(discard).expect("only a consumed port lacks its back end")

@@ -48,19 +48,13 @@ pub struct SerialPort {
     pub(super) writer: WriteState,
     /// It comes before `backend`, so that the release is given the last reference to the back end.
     pub(super) inner: Arc<Inner>,
-    /// `None` only as the port is being taken apart.
-    backend: Option<Opened>,
+    backend: Opened,
 }
 
 impl SerialPort {
     pub(crate) fn new(backend: Opened) -> Self {
         let inner = Inner::new(Arc::clone(&backend));
-        Self {
-            reader: Waiter::default(),
-            writer: WriteState::default(),
-            inner,
-            backend: Some(backend),
-        }
+        Self { reader: Waiter::default(), writer: WriteState::default(), inner, backend }
     }
 
     /// Returns the path that was opened, or the terminal's name for an adopted descriptor.
@@ -90,11 +84,11 @@ impl SerialPort {
 
     #[inline]
     pub(crate) fn backend(&self) -> &Opened {
-        self.backend.as_ref().expect("only a consumed port lacks its back end")
+        &self.backend
     }
 
     pub(crate) fn into_backend(mut self) -> Opened {
-        self.backend.take().expect("only a consumed port lacks its back end")
+        self.backend.take()
     }
 
     /// What a plain read makes of an event.

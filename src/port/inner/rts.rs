@@ -37,7 +37,7 @@ impl Inner {
             Direction::Receiving => {}
         }
         let runtime = Handle::try_current().map_err(io::Error::other)?;
-        let port = self.this.upgrade().expect("the port is in use");
+        let port = switch.port.upgrade().expect("the port is in use");
         let reply = port.call(Control::SetLines, |port| port.set_transceiver(true));
         let (direction, switching, outcome) = match reply.has_come() {
             true => block_on(reply).map(|()| (Direction::Sending, None, Ok(())))?,
@@ -79,10 +79,10 @@ impl Inner {
     }
 
     /// Takes the back end of a port that is being dropped, if RTS is still to be switched back.
-    pub(in crate::port) fn keep_open_while_sending(&self, backend: &mut Option<Opened>) {
+    pub(in crate::port) fn keep_open_while_sending(&self, backend: &mut Opened) {
         if let Some(mut state) = self.rts.as_ref().map(|switch| switch.state()) {
             state.abandoned = true;
-            state.kept_open = backend.take_if(|_| state.direction != Direction::Receiving);
+            state.kept_open = (state.direction != Direction::Receiving).then(|| backend.take());
         }
     }
 

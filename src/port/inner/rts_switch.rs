@@ -1,12 +1,14 @@
 //! The state of `rts_while_sending`.
 
 use std::io;
-use std::sync::{Mutex, MutexGuard};
+use std::sync::{Mutex, MutexGuard, Weak};
 
 use crate::backend::Opened;
 use crate::rt::lock;
 
-pub(super) struct RtsSwitch {
+pub(super) struct RtsSwitch<Port> {
+    /// For the task that switches RTS back.
+    pub(super) port: Weak<Port>,
     /// The level of RTS at which the transceiver sends.
     pub(super) level: bool,
     state: Mutex<SwitchState>,
@@ -32,9 +34,9 @@ pub(super) enum Direction {
     Sending,
 }
 
-impl RtsSwitch {
-    pub(super) fn new(level: bool) -> Self {
-        Self { level, state: Mutex::default() }
+impl<Port> RtsSwitch<Port> {
+    pub(super) fn new(level: bool, port: Weak<Port>) -> Self {
+        Self { port, level, state: Mutex::default() }
     }
 
     pub(super) fn state(&self) -> MutexGuard<'_, SwitchState> {

@@ -3,7 +3,7 @@
 use std::future::poll_fn;
 use std::io;
 use std::sync::atomic::{AtomicU64, AtomicUsize};
-use std::sync::{Arc, Mutex, OnceLock, Weak};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 
@@ -23,8 +23,7 @@ pub(in crate::port) struct Inner {
     /// Present under `remove_echo`.
     pub(super) echo: Option<Box<Mutex<EchoFilter>>>,
     /// Present under `rts_while_sending`.
-    pub(super) rts: Option<Box<RtsSwitch>>,
-    pub(super) this: Weak<Self>,
+    pub(super) rts: Option<Box<RtsSwitch<Self>>>,
     /// How many of the bytes written a drain has seen leave.
     pub(super) drained: AtomicU64,
     // Each of these is made when it is first needed.
@@ -38,8 +37,10 @@ pub(in crate::port) struct Inner {
 impl Inner {
     pub(in crate::port) fn new(backend: Arc<dyn Backend>) -> Arc<Self> {
         Arc::new_cyclic(|this| Self {
-            this: this.clone(),
-            rts: backend.common().rts_while_sending.map(|level| RtsSwitch::new(level).into()),
+            rts: backend
+                .common()
+                .rts_while_sending
+                .map(|level| RtsSwitch::new(level, this.clone()).into()),
             echo: backend.common().remove_echo.then(Box::default),
             backend,
             controls: OnceLock::new(),
@@ -78,7 +79,7 @@ impl Inner {
         if self.backend.common().is_gone() {
             return Poll::Ready(Ok(()));
         }
-        let switching = |switch: &RtsSwitch| switch.state().direction == Direction::Switching;
+        let switching = |switch: &RtsSwitch<Self>| switch.state().direction == Direction::Switching;
         if wait == Wait::Write && self.rts.as_deref().is_some_and(switching) {
             return Poll::Pending;
         }
