@@ -66,18 +66,19 @@ async fn a_dropped_ports_output_holds_up_no_control_of_another_on_the_same_url()
 #[tokio::test]
 async fn a_reopen_comes_after_the_close_however_the_server_is_spelt() {
     let (cable, (listener, url)) = (Cable::new(), listener("rfc2217").await);
-    let port = std::sync::Arc::new(SerialPort::open(cable.a().path(), 300).await.unwrap());
-    let far = SerialPort::open(cable.b().path(), 1200).await.unwrap();
-    tokio::spawn(async move {
-        while let Ok((client, _)) = listener.accept().await {
-            let _ = stopbit::net::serve(port.clone(), client).await;
-        }
-    });
-    let options = allowed().baud_rate(1200).clone();
-    let first = options.open(&url).await.unwrap();
-    first.write_all(&[b'.'; 30]).await.unwrap();
-    drop(first);
-    let other_spelling = url.replace("127.0.0.1", "localhost") + "/?timeout=30";
-    let _second = soon(options.open(other_spelling)).await.unwrap();
-    assert_eq!(far.input_queued().unwrap(), 30);
+    let port = SerialPort::open(cable.a().path(), 300).await.unwrap();
+    let far = SerialPort::open(cable.b().path(), 300).await.unwrap();
+    let server = async {
+        tokio::spawn(stopbit::net::serve(port, listener.accept().await.unwrap().0));
+        let _second = listener.accept().await.unwrap();
+        far.input_queued().unwrap()
+    };
+    let client = async {
+        let first = allowed().baud_rate(300).open(&url).await.unwrap();
+        first.write_all(&[b'.'; 10]).await.unwrap();
+        drop(first);
+        allowed().open(url.replace("rfc2217://127.0.0.1", "tcp://localhost")).await.unwrap()
+    };
+    let (arrived_before_the_reopen, _port) = soon(async { tokio::join!(server, client) }).await;
+    assert_eq!(arrived_before_the_reopen, 10);
 }
