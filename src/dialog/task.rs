@@ -13,7 +13,7 @@ use tokio::task::AbortHandle;
 use tokio::time::Instant;
 
 use crate::backend::parts::{WakerSlot, Wakeups};
-use crate::rt::lock;
+use crate::rt::{later, lock};
 
 /// State under a lock, whose tasks are woken after the lock has been released.
 pub(super) struct Shared<T>(Mutex<T>);
@@ -86,11 +86,6 @@ impl Drop for EmptyOnDrop {
         // returns only when it is gone.
         *lock(&self.0) = None;
     }
-}
-
-/// The instant `duration` after `start`. Anything beyond thirty years is as good as never.
-pub(super) fn later(start: Instant, duration: Duration) -> Instant {
-    start + duration.min(Duration::from_secs(30 * 365 * 86_400))
 }
 
 /// When a reply to a failed request can no longer come, as far as we promise.

@@ -5,9 +5,9 @@ use std::pin::pin;
 use std::time::Duration;
 
 use super::serial_port::SerialPort;
-use super::timing::later;
 use crate::Error;
 use crate::backend::Output;
+use crate::rt::later;
 
 /// The least time that a device is given to confirm the end of its output, and then to close.
 const CONFIRM_TIME: Duration = Duration::from_millis(500);

@@ -3,17 +3,12 @@
 use std::future::poll_fn;
 use std::io;
 use std::task::{Context, Poll, ready};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use tokio::task::coop;
 
 use crate::backend::Timer;
 use crate::rt::race;
-
-/// The instant `duration` after `start`. Anything beyond thirty years is as good as never.
-pub(super) fn later(start: Instant, duration: Duration) -> Instant {
-    start + duration.min(Duration::from_secs(30 * 365 * 86_400))
-}
 
 /// Polls within the task's budget, so that a port that is always ready starves no other task.
 #[inline]

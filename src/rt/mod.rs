@@ -2,6 +2,7 @@
 
 #[cfg(any(feature = "blocking", feature = "net"))]
 mod background;
+mod deadline;
 mod exit;
 mod lock;
 mod process;
@@ -14,6 +15,7 @@ mod worker;
 
 #[cfg(any(feature = "blocking", feature = "net"))]
 pub(crate) use self::background::Background;
+pub(crate) use self::deadline::later;
 pub(crate) use self::exit::at_exit;
 pub(crate) use self::lock::lock;
 pub(crate) use self::process::PerProcess;

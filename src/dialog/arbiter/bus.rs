@@ -11,7 +11,8 @@ use tokio::sync::Notify;
 use tokio::time::Instant;
 
 use crate::backend::parts::WakerSlot;
-use crate::dialog::task::{ToWake, later};
+use crate::dialog::task::ToWake;
+use crate::rt::later;
 use crate::{Error, SharedPort};
 
 /// How much of the latest stray input is kept.

@@ -10,7 +10,8 @@ use std::time::Duration;
 use tokio::time::{Instant, sleep, sleep_until, timeout, timeout_at};
 
 use super::bus::{Bus, Ended, Link, Owner};
-use crate::dialog::task::{Shared, end_of_guard, later};
+use crate::dialog::task::{Shared, end_of_guard};
+use crate::rt::later;
 use crate::rt::race;
 use crate::{Error, Reason, SerialPort, Settings, SharedPort};
 

@@ -10,7 +10,8 @@ use tokio::time::Instant;
 use tokio_util::codec::Decoder;
 
 use crate::backend::parts::WakerSlot;
-use crate::dialog::task::{ToWake, end_of_guard, later};
+use crate::dialog::task::{ToWake, end_of_guard};
+use crate::rt::later;
 use crate::{Error, Reason};
 
 /// What a frame is to the request that has the line.

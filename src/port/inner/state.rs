@@ -11,9 +11,9 @@ use super::rts_switch::{Direction, RtsSwitch};
 use crate::backend::{Backend, Wait, hung_up};
 use crate::port::control_queue::ControlQueue;
 use crate::port::echo::EchoFilter;
-use crate::port::timing::later;
 use crate::port::waiters::{DeferWakes, Waiter, Waiters};
 use crate::port::write_queue::WriteQueue;
+use crate::rt::later;
 use crate::rt::lock;
 
 pub(in crate::port) struct Inner {
