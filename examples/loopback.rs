@@ -55,7 +55,7 @@ async fn main() -> io::Result<()> {
     let mut sending = Box::pin(async {
         port.write_all(b"more").await?;
         // A Mac's pty takes the write, so what shows the pause is that nothing arrives.
-        device.read(&mut word[..1]).await.map(drop)
+        SerialPort::read(&device, &mut word[..1]).await.map(drop)
     });
     match timeout(Duration::from_millis(100), &mut sending).await {
         Ok(sent) => return sent.and(Err(io::Error::other("XOFF did not hold the output"))),
