@@ -19,6 +19,8 @@ pub(super) struct Simulation {
     pub(super) ports: Vec<OpenPort>,
     /// Time stands still until the first open, since only that shows whose clock is meant.
     clock: Option<Clock>,
+    /// The clock's reading to which the machine was last brought.
+    last_reading: Option<Instant>,
 }
 
 pub(super) struct OpenPort {
@@ -31,7 +33,7 @@ pub(super) struct OpenPort {
 
 impl SharedSimulation {
     pub(super) fn new(machine: Machine) -> Self {
-        Self(Mutex::new(Simulation { machine, ports: Vec::new(), clock: None }))
+        Self(Mutex::new(Simulation { machine, ports: Vec::new(), clock: None, last_reading: None }))
     }
 
     /// Locks the simulation, and brings the machine up to the present.
@@ -48,6 +50,12 @@ impl SharedSimulation {
         is_blocking: bool,
     ) -> Result<MutexGuard<'_, Simulation>, Error> {
         let mut simulation = lock(&self.0);
+        // A paused clock stands still through most calls, and then needs no second look.
+        if simulation.last_reading == Some(Instant::now()) {
+            let now = simulation.machine.now();
+            simulation.machine.advance(now);
+            return Ok(simulation);
+        }
         let now = simulation.catch_up();
         if let Some((clock, now)) = simulation.clock.as_ref().zip(now) {
             if clock.suits_caller(now) {
@@ -63,6 +71,7 @@ impl SharedSimulation {
             }
         }
         simulation.clock = Some(Clock::of_caller(simulation.machine.now()));
+        simulation.last_reading = None;
         Ok(simulation)
     }
 
@@ -103,6 +112,7 @@ impl Simulation {
         let clock = self.clock.as_ref()?;
         let now = clock.now();
         self.machine.advance(clock.ticks(now));
-        Some(now)
+        self.last_reading = Some(now);
+        self.last_reading
     }
 }

@@ -38,10 +38,13 @@ impl Faults {
     }
 
     /// Removes `fault` if it is aimed at the next character, and returns whether it was.
+    #[inline]
     pub(super) fn take(&mut self, fault: Fault) -> bool {
-        let due = self.waiting.iter().rev().take_while(|&&(target, _)| target == self.sent);
-        let from_end = due.map(|&(_, due)| due).position(|due| due == fault);
-        from_end.map(|from_end| self.waiting.remove(self.waiting.len() - 1 - from_end)).is_some()
+        if self.waiting.last().is_none_or(|&(target, _)| target != self.sent) {
+            return false;
+        }
+        let place = self.waiting.iter().rposition(|&aimed| aimed == (self.sent, fault));
+        place.map(|place| self.waiting.remove(place)).is_some()
     }
 
     /// Moves on to the character after the next.

@@ -34,19 +34,22 @@ impl Input {
         self.throttled
     }
 
-    /// Lets `add` put a character into the batch, which is passed on by `release_at`. Returns
-    /// `false`, and adds nothing, if `capacity` characters are waiting already.
+    /// Lets `add` put a character into the batch, which is passed on by `release_at`, or at once if
+    /// that is `None`. Returns `false`, and adds nothing, if `capacity` characters are waiting already.
     pub(super) fn push(
         &mut self,
         capacity: usize,
-        release_at: Ticks,
+        release_at: Option<Ticks>,
         add: impl FnOnce(&mut InputQueue),
     ) -> bool {
         if self.unread() >= capacity {
             return false;
         }
-        add(&mut self.batch);
-        if !self.batch.is_empty() {
+        if release_at.is_none() && self.release_at != NEVER {
+            self.release();
+        }
+        add(if release_at.is_some() { &mut self.batch } else { &mut self.readable });
+        if let Some(release_at) = release_at.filter(|_| !self.batch.is_empty()) {
             self.release_at = self.release_at.min(release_at);
         }
         // The last eighth is for what the far end sends before a STOP reaches it.

@@ -107,6 +107,10 @@ impl Log {
         &self.entries[place - self.forgotten..]
     }
 
+    pub(super) fn is_followed(&self) -> bool {
+        self.followers > 0
+    }
+
     pub(crate) fn notes(&self) -> &[Note] {
         &self.notes
     }

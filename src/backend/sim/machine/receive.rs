@@ -35,8 +35,9 @@ impl Uart {
                 true => self.hardware.latency.min(LOW_LATENCY),
                 false => self.hardware.latency,
             };
+            let release_at = (!latency.is_zero()).then(|| now + ticks(latency));
             let settings = self.driver.settings();
-            let queued = session.input.push(capacity, now + ticks(latency), |queue| match item {
+            let queued = session.input.push(capacity, release_at, |queue| match item {
                 Item::Byte(byte) => queue.push_bytes(&[byte]),
                 Item::Damaged(byte) => queue.push_damaged(byte, settings.on_error),
                 Item::DamagedZero => queue.push_event(Event::Break),

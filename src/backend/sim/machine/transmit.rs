@@ -60,10 +60,10 @@ impl Uart {
         if self.transmitter.shifter.is_busy() {
             return None;
         }
-        if self.is_ready_to_send() && self.hardware.faults.take(Fault::Stall) {
-            self.hardware.stalled = true;
+        let mut ready = self.is_ready_to_send();
+        if ready && self.hardware.faults.take(Fault::Stall) {
+            (self.hardware.stalled, ready) = (true, false);
         }
-        let ready = self.is_ready_to_send();
         let (transmitter, driver) = (&mut self.transmitter, &mut self.driver);
         let after = |delay| if driver.rs485.enabled { now + ticks(delay) } else { now };
         transmitter.driver_enable = match (transmitter.driver_enable, ready) {

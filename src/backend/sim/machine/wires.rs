@@ -168,7 +168,9 @@ impl Machine {
             uart.finish_closing(now);
             uart.send_flow_control();
         }
-        self.note_problems();
+        if self.log.is_followed() {
+            self.note_problems();
+        }
         // A hang-up or an unplug lowers DTR, which can hang up the other end in turn.
         while self.propagate_modem_lines() || self.unplug_where_aimed() {}
 
