@@ -52,7 +52,7 @@ impl Caller {
 
 /// The `index`th byte of a writer. It names the writer, and is never a flow character or zero.
 fn output_byte(writer: u8, index: usize) -> u8 {
-    (writer + 1) << 6 | (index % 61) as u8
+    ((writer + 1) << 6) | (index % 61) as u8
 }
 
 async fn write(mut caller: Caller, port: SharedPort, writer: u8) -> Caller {
