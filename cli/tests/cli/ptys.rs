@@ -212,9 +212,8 @@ async fn detect_can_ask_a_device_that_only_answers() {
     let device = open(&pair.a, 19_200).await;
     let answer = async {
         loop {
-            if one_read(&device).await.ends_with(b"AT\r") {
-                device.write_all(b"\r\nModem 12, ready\r\n").await.unwrap();
-            }
+            take_through(&device, "AT\r").await;
+            device.write_all(b"\r\nModem 12, ready\r\n").await.unwrap();
         }
     };
     let mut detect = stopbit(["detect", "--send", r"AT\r", "--speeds", "19200"]);
