@@ -1,4 +1,4 @@
-//! A private file has a DACL that inherits nothing, and lets only the file's owner in.
+//! A private file has a DACL that inherits nothing, and lets only the process's user in.
 
 #![allow(unsafe_code)]
 
@@ -12,12 +12,13 @@ use windows_sys::Win32::Foundation::{GENERIC_WRITE, INVALID_HANDLE_VALUE, LocalF
 use windows_sys::Win32::Security::Authorization::{
     ConvertStringSecurityDescriptorToSecurityDescriptorW, SDDL_REVISION_1,
 };
-use windows_sys::Win32::Security::SECURITY_ATTRIBUTES;
+use windows_sys::Win32::Security::{
+    GetTokenInformation, SECURITY_ATTRIBUTES, TOKEN_USER, TokenUser,
+};
 use windows_sys::Win32::Storage::FileSystem::{
     CREATE_NEW, CreateFileW, FILE_ATTRIBUTE_NORMAL, FILE_READ_ATTRIBUTES, FILE_SHARE_DELETE,
     FILE_SHARE_READ,
 };
-use windows_sys::core::w;
 
 pub(in crate::capture) fn open_private(path: &Path, new: bool) -> io::Result<File> {
     if new {
@@ -40,13 +41,13 @@ fn create_new(path: &Path) -> io::Result<File> {
     }
     name.push(0);
 
-    // A protected DACL that allows all access to S-1-3-4, which stands for the object's owner.
-    let text = w!("D:P(A;;FA;;;S-1-3-4)");
+    // A protected DACL that allows all access to the user, and to nobody else.
+    let text = Vec::from_iter(format!("D:P(A;;FA;;;{})\0", user_sid()?).encode_utf16());
     let mut descriptor = ptr::null_mut();
     // SAFETY: `text` ends with a NUL, `descriptor` can be written, and the size is optional.
     let converted = unsafe {
         ConvertStringSecurityDescriptorToSecurityDescriptorW(
-            text,
+            text.as_ptr(),
             SDDL_REVISION_1,
             &mut descriptor,
             ptr::null_mut(),
@@ -81,4 +82,34 @@ fn create_new(path: &Path) -> io::Result<File> {
     // SAFETY: the conversion allocated the descriptor with LocalAlloc, and it is not used again.
     unsafe { LocalFree(descriptor) };
     file
+}
+
+/// Returns the SID of the process's user, as text such as `S-1-5-21-1-2-3-1000`.
+///
+/// <https://learn.microsoft.com/windows/win32/api/securitybaseapi/nf-securitybaseapi-gettokeninformation>
+fn user_sid() -> io::Result<String> {
+    /// A `TOKEN_USER`, and room for the longest SID, which the call puts after it.
+    #[repr(C)]
+    struct Buffer(TOKEN_USER, [u8; 68]);
+
+    // The pseudo-handle that the headers' inline `GetCurrentProcessToken` returns.
+    let token = ptr::without_provenance_mut(-4_isize as usize);
+    let (mut buffer, mut length) = (Buffer(TOKEN_USER::default(), [0; 68]), 0);
+    let size = size_of::<Buffer>() as u32;
+    // SAFETY: `buffer` is aligned for a `TOKEN_USER`, and has `size` bytes that can be written.
+    if unsafe { GetTokenInformation(token, TokenUser, (&raw mut buffer).cast(), size, &mut length) }
+        == 0
+    {
+        return Err(io::Error::last_os_error());
+    }
+    // A SID is a revision, a count, a big-endian authority of 6 bytes, and that many 32-bit numbers.
+    let offset = buffer.0.User.Sid.addr().wrapping_sub(buffer.1.as_ptr().addr());
+    let Some([revision, count, rest @ ..]) = buffer.1.get(offset..).filter(|sid| sid.len() >= 8)
+    else {
+        return Err(io::Error::other("the user's SID is not where it should be"));
+    };
+    let authority = rest[..6].iter().fold(0_u64, |value, &byte| (value << 8) | u64::from(byte));
+    let numbers = rest[6..].chunks_exact(4).take(usize::from(*count));
+    let numbers = numbers.map(|it| u32::from_le_bytes([it[0], it[1], it[2], it[3]]));
+    Ok(numbers.fold(format!("S-{revision}-{authority}"), |text, number| format!("{text}-{number}")))
 }
