@@ -159,6 +159,28 @@ async fn the_rest_of_a_collided_echo_is_no_input_for_a_reader_that_comes_back_la
     assert_eq!(take(&port, 2).await, b"OK");
 }
 
+/// If each byte cost time in proportion to those before it, this would not end.
+#[tokio::test(start_paused = true)]
+async fn a_long_stream_goes_on_after_one_echoed_byte_is_lost() {
+    let (cable, mut options) = (Cable::new(), SerialPort::builder());
+    let far = options.baud_rate(921_600).open(cable.b().path()).await.unwrap();
+    let port = options.remove_echo(true).open(cable.a().path()).await.unwrap();
+    let (stream, started) = (noise(1, 100_000), std::time::Instant::now());
+    let echo = async {
+        take(&far, 1).await;
+        for piece in stream[1..].chunks(500) {
+            assert!(started.elapsed() < DEADLINE, "it has as good as hung");
+            far.write_all(&take(&far, piece.len()).await).await.unwrap();
+        }
+        far.write_all(b"OK").await.unwrap();
+    };
+    let read = async {
+        assert_eq!(port.read_event(&mut [0; 64]).await.unwrap(), Event::Collision);
+        assert_eq!(take(&port, 2).await, b"OK");
+    };
+    tokio::join!(port.write_all(&stream), echo, read).0.unwrap();
+}
+
 #[tokio::test(start_paused = true)]
 async fn text_modes_are_no_collision() {
     for modes in ["onlcr", "ocrnl", "icrnl", "onlcr igncr", "inlcr istrip", "7E1 onlcr icrnl"] {

@@ -7,6 +7,7 @@
 mod common;
 
 mod api;
+mod blocking_bounds;
 mod configure;
 mod echo;
 mod events;
