@@ -18,6 +18,10 @@ use libtest_mimic::Arguments;
 
 use crate::suite::Rig;
 
+/// A run with no arguments is split over this many processes. The variable tells each its share.
+const SHARDS: usize = 7;
+const SHARD: &str = "STOPBIT_CONTRACT_SHARD";
+
 fn main() -> ExitCode {
     let rigs: Vec<Arc<dyn Rig>> = vec![
         #[cfg(unix)]
@@ -30,18 +34,22 @@ fn main() -> ExitCode {
         #[cfg(windows)]
         Arc::new(wine::Wine),
     ];
-    if cfg!(unix) && env::args().len() == 1 {
-        return each_in_its_own_process(&rigs);
+    let trials = rigs.into_iter().flat_map(suite::trials);
+    match env::var(SHARD).ok().and_then(|shard| shard.parse().ok()) {
+        Some(shard) => {
+            suite::run(Arguments::from_args(), trials.skip(shard).step_by(SHARDS).collect())
+        }
+        None if cfg!(unix) && env::args().len() == 1 => in_several_processes(),
+        None => suite::run(Arguments::from_args(), trials.collect()),
     }
-    suite::run(Arguments::from_args(), rigs.into_iter().flat_map(suite::trials).collect())
 }
 
-/// Runs all the rigs at once. Most cases only wait for a line, but they cannot share a process,
-/// since they count its threads and descriptors.
-fn each_in_its_own_process(rigs: &[Arc<dyn Rig>]) -> ExitCode {
-    let runs = Vec::from_iter(rigs.iter().map(|rig| {
+/// Runs the shards at the same time. Most cases only wait for a line, but they cannot share a
+/// process, since they count its threads and descriptors.
+fn in_several_processes() -> ExitCode {
+    let runs = Vec::from_iter((0..SHARDS).map(|shard| {
         let mut command = Command::new(env::current_exe().unwrap());
-        command.arg(format!("{}::", rig.name()));
+        command.env(SHARD, shard.to_string());
         thread::spawn(move || command.output().unwrap())
     }));
     let mut code = ExitCode::SUCCESS;
