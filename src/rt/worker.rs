@@ -43,7 +43,7 @@ pub(crate) struct Worker(Arc<JobQueue>);
 
 #[derive(Default)]
 struct JobQueue {
-    path: Option<Arc<Path>>,
+    name: Option<Name>,
     jobs: Mutex<Jobs>,
     /// Wakes the idle thread when it has a job, or has been replaced.
     changed: Condvar,
@@ -72,7 +72,7 @@ impl Worker {
     /// up the others.
     #[cfg_attr(not(unix), allow(dead_code))]
     pub(crate) fn aside(&self) -> Self {
-        self.0.path.clone().map_or_else(Self::default, |path| Self::named((path, true)))
+        self.0.name.clone().map_or_else(Self::default, |(path, _)| Self::named((path, true)))
     }
 
     fn named(name: Name) -> Self {
@@ -80,8 +80,8 @@ impl Worker {
         if let Some(queue) = named.get(&name).and_then(Weak::upgrade) {
             return Self(queue);
         }
-        named.retain(|_, queue| queue.strong_count() > 0);
-        let queue = Arc::new(JobQueue { path: Some(name.0.clone()), ..JobQueue::default() });
+        let (jobs, changed) = Default::default();
+        let queue = Arc::new(JobQueue { name: Some(name.clone()), jobs, changed });
         named.insert(name, Arc::downgrade(&queue));
         Self(queue)
     }
@@ -180,6 +180,17 @@ impl JobQueue {
             } else {
                 (jobs.thread, jobs.idle) = (None, false);
             }
+        }
+    }
+}
+
+impl Drop for JobQueue {
+    fn drop(&mut self) {
+        let Some(name) = &self.name else { return };
+        let mut named = lock(NAMED.get());
+        // Another thread may have put a new queue under this name already.
+        if named.get(name).is_some_and(|queue| queue.strong_count() == 0) {
+            named.remove(name);
         }
     }
 }
