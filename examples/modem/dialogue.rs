@@ -149,7 +149,7 @@ impl Modem {
                 }
             }
             while news.end.is_none() {
-                match pin!(exchange.next()).poll(cx) {
+                match pin!(exchange.try_next()).poll(cx) {
                     Poll::Ready(Ok(Some(line))) => news.lines.push((line, true)),
                     Poll::Ready(end) => news.end = Some(end.map(drop)),
                     Poll::Pending if news.lines.is_empty() => return Poll::Pending,

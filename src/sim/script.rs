@@ -107,7 +107,7 @@ impl Script {
     /// Fails any [`expect`](Self::expect) during which the program is silent for this long.
     ///
     /// By default the first byte of each may take for ever, and each later one 5 seconds.
-    pub fn timeout(self, limit: Duration) -> Self {
+    pub fn expect_timeout(self, limit: Duration) -> Self {
         Self { timeout: Some(limit), ..self }
     }
 
@@ -130,7 +130,7 @@ impl Script {
     /// # Errors
     ///
     /// `InvalidData` if the program sends something else, `TimedOut` if it falls
-    /// [silent](Self::timeout), and any error of the port. The message names the step, counted
+    /// [silent](Self::expect_timeout), and any error of the port. The message names the step, counted
     /// from 1, and shows the expected and the actual bytes.
     pub fn play<'a>(
         &self,

@@ -166,7 +166,7 @@ async fn an_exchange_answers_a_prompt_and_keeps_the_line_until_it_is_finished() 
     let _next = client.begin("next", DEADLINE, classify).unwrap();
     assert_eq!(take_through(&device, "\n").await, "write\n");
     device.write_all(b"text?\n").await.unwrap();
-    assert_eq!(text(exchange.next().await.unwrap().unwrap()), "text?");
+    assert_eq!(text(exchange.try_next().await.unwrap().unwrap()), "text?");
     exchange.send("hello").unwrap();
     assert_eq!(take_through(&device, "\n").await, "hello\n");
     stays_pending(device.read(&mut [0])).await;
@@ -180,8 +180,8 @@ async fn an_exchange_gives_the_frames_before_its_error() {
     let mut exchange = client.begin("list", ms(100), classify).unwrap();
     device.write_all(b"one\n").await.unwrap();
     sleep(ms(150)).await;
-    assert_eq!(text(exchange.next().await.unwrap().unwrap()), "one");
-    assert_says(&fails(exchange.next().await, ErrorKind::TimedOut), "after 1 frames");
+    assert_eq!(text(exchange.try_next().await.unwrap().unwrap()), "one");
+    assert_says(&fails(exchange.try_next().await, ErrorKind::TimedOut), "after 1 frames");
     fails(exchange.send("more"), ErrorKind::TimedOut);
 }
 

@@ -82,7 +82,8 @@ async fn a_program_that_stops_short_or_stays_silent_or_goes_is_told() {
     let error = fails(script.play(&device).await, ErrorKind::TimedOut).to_string();
     assert!(error.contains("silent for 5s") && error.ends_with("41 54  \"AT\""), "{error}");
 
-    let error = fails(script.clone().timeout(ms(70)).play(&device).await, ErrorKind::TimedOut);
+    let error =
+        fails(script.clone().expect_timeout(ms(70)).play(&device).await, ErrorKind::TimedOut);
     assert!(error.to_string().ends_with("actual:   nothing"), "{error}");
 
     cable.b().unplug();

@@ -92,6 +92,9 @@ impl Arbiter {
     /// it went fail too, so nothing old is sent to the device that comes back. Only the very first
     /// attempt to open is waited for, and for 5 seconds at most.
     ///
+    /// The reconnector must have no [`silence_limit`](crate::reconnect::Reconnector::silence_limit),
+    /// or every turn fails: such a bus is silent whenever nobody asks.
+    ///
     /// # Panics
     ///
     /// If it is called outside a runtime.

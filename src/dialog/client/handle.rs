@@ -114,7 +114,7 @@ impl<C: Decoder> Client<C> {
         // Without this, a loop that retries after a hang-up would starve every other task.
         tokio::task::coop::consume_budget().await;
         let (mut exchange, mut frames) = (self.begin(message, limit, classify)?, Vec::new());
-        while let Some(frame) = exchange.next().await? {
+        while let Some(frame) = exchange.try_next().await? {
             frames.push(frame);
         }
         Ok(frames)
@@ -153,7 +153,7 @@ impl<C: Decoder> Client<C> {
         C: Encoder<M, Error: Into<BoxError>>,
     {
         tokio::task::coop::consume_budget().await;
-        self.enqueue(message, limit, None)?.next().await.map(drop)
+        self.enqueue(message, limit, None)?.try_next().await.map(drop)
     }
 
     fn enqueue<M>(

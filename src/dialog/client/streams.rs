@@ -37,7 +37,7 @@ impl<C: Decoder> Exchange<C> {
     /// # Errors
     ///
     /// Those of [`Client::request`](super::Client::request), after the frames that came before.
-    pub async fn next(&mut self) -> io::Result<Option<C::Item>> {
+    pub async fn try_next(&mut self) -> io::Result<Option<C::Item>> {
         let next = poll_fn(|cx| self.router.with(|router, _| router.poll_reply(cx, self.id))).await;
         Ok(next.map_err(|error| error.during("finish the request"))?)
     }
