@@ -33,6 +33,22 @@ async fn blocking() -> Outcome {
     Ok(())
 }
 
+#[cfg(feature = "capture")]
+async fn capture() -> Outcome {
+    use stopbit::capture::{Reader, Table};
+
+    let (port, mut device) = SerialPort::pair()?;
+    let capture = port.capture_to("port.pcapng").await?;
+    carries(&port, &mut device).await?;
+    capture.finish().await?;
+    let (mut table, mut text) = (Table::new(), String::new());
+    for record in Reader::open("port.pcapng")? {
+        text += &table.rows(&record?).to_string();
+    }
+    assert!(text.contains("hello"), "{text}");
+    Ok(())
+}
+
 #[cfg(feature = "codec")]
 async fn codec() -> Outcome {
     use tokio_util::codec::Decoder;
@@ -159,7 +175,7 @@ async fn main() -> Outcome {
     default().await?;
     println!("default");
     run!("blocking" blocking, "codec" codec, "discovery" discovery, "net" net);
-    run!("dialog" dialog, "regex" regex);
+    run!("capture" capture, "dialog" dialog, "regex" regex);
     run!("embedded-io-06" embedded_06, "embedded-io-async-06" embedded_async_06);
     run!("embedded-io-07" embedded_07, "embedded-io-async-07" embedded_async_07);
     run!("serialport-4" serialport_4);
