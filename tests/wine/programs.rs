@@ -29,7 +29,7 @@ async fn loopback_needs_no_port() {
 
 #[tokio::test]
 async fn each_example_explains_itself() {
-    for name in ["gateway", "gps", "list", "modbus", "modem", "reset", "term"] {
+    for name in ["console", "gateway", "gps", "list", "modbus", "modem", "reset", "term"] {
         assert!(output_of(example(name).arg("--help")).await.contains(&format!("Usage: {name}")));
     }
 }
