@@ -25,8 +25,14 @@ requests! {
     TIOCGDEV: c_uint = request_code_read!(b'T', 0x32, 4);
     TIOCGPKT: c_int = request_code_read!(b'T', 0x38, 4);
     TIOCGEXCL: c_int = request_code_read!(b'T', 0x40, 4);
-    TIOCGETD: c_int = nix::libc::TIOCGETD;
+    TIOCGETD: c_int = GET_LINE_DISCIPLINE;
 }
+
+// This one's number differs between architectures, but not between those of Android.
+#[cfg(target_os = "android")]
+const GET_LINE_DISCIPLINE: c_int = 0x5424;
+#[cfg(not(target_os = "android"))]
+const GET_LINE_DISCIPLINE: nix::libc::Ioctl = nix::libc::TIOCGETD;
 
 pub(crate) fn kind(fd: BorrowedFd<'_>) -> Kind {
     const PTMX: (u32, u32) = (5, 2);
