@@ -18,6 +18,8 @@ use crate::port::waiters::Waiter;
 pub(in crate::port) struct Drain {
     timer: Option<Box<dyn Timer>>,
     waiter: Waiter,
+    /// The count of bytes that it has seen leave, while it waits for RTS to be switched back.
+    sent: Option<u64>,
 }
 
 impl Inner {
@@ -48,7 +50,11 @@ impl Inner {
         count: u64,
     ) -> Poll<io::Result<()>> {
         poll_in_budget(cx, |cx| {
-            ready!(self.poll_drain(cx, drain, count))?;
+            // Some back ends start a new tcdrain each time that they are asked.
+            if drain.sent < Some(count) {
+                ready!(self.poll_drain(cx, drain, count))?;
+                drain.sent = Some(count);
+            }
             self.poll_receiving(cx, &mut drain.waiter, count)
         })
     }

@@ -14,7 +14,7 @@ use tokio::runtime::Handle;
 use super::rts_switch::Direction;
 use super::state::Inner;
 use crate::backend::parts::STALL_LIMIT;
-use crate::backend::{Control, Opened, Output, Stop, Wait};
+use crate::backend::{Control, Opened, Stop, Wait};
 use crate::port::waiters::Waiter;
 use crate::port::write_queue::WriteHold;
 use crate::rt::{Reply, block_on};
@@ -131,9 +131,10 @@ impl Burst {
             self.let_writers_in().await?;
         }
         loop {
+            let written = port.written();
             let drained = self.drain_unless_abandoned().await?;
             let hold = port.hold_writes().await?;
-            if !drained || port.output(port.written())? == Output::Sent {
+            if !drained || port.written() == written {
                 return Ok(hold);
             }
         }
