@@ -54,6 +54,14 @@ impl contract::Rig for UnderContract {
             Rs485 => Some("the device is not known to have an RS-485 mode"),
             LastInput => Some("the system may throw input away at an unplug"),
             Sharing | Hupcl => unless(cfg!(unix), "Windows has no such thing"),
+            // QEMU's FTDI stops the whole VM when its cable is full, and with it the reader.
+            Stream => unless(
+                rig.can(Can::Pace)
+                    || rig.can(Can::Clog)
+                    || rig.chip == Chip::Uart
+                    || !rig.can(Can::Driver),
+                "nothing holds a writer back to the far end's pace",
+            ),
             Memory | Census => unless(cfg!(target_os = "linux"), "only Linux is asked directly"),
         }
     }

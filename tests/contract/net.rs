@@ -35,6 +35,7 @@ impl Rig for Rfc2217 {
             Locks | Sharing | Memory | Hupcl | Rs485 => Some(THE_SERVERS),
             NoWire | NoLines | Clog => Some("the server's port has a wire"),
             BreakWitness => Some("the far end sees only the start of a break"),
+            Stream => None,
             Census => Some("the rig's server has descriptors of its own"),
         }
     }
@@ -69,6 +70,7 @@ impl Rig for RawTcp {
             Speed | Refusal | Breaks | BreakWitness | Pace => Some("raw TCP has no wire"),
             Outputs | Inputs => Some("raw TCP has no modem lines"),
             Stall | Discard => Some(NO_STALL),
+            Stream => None,
             Census => Some("the rig's server has descriptors of its own"),
         }
     }

@@ -26,6 +26,7 @@ impl Rig for Ptys {
             Outputs | Inputs => Some("a pty has no modem lines"),
             Stall | Discard => Some("a pty has no output queue"),
             LastInput => Some("the kernel throws a terminal's input away at a hang-up"),
+            Stream => None,
             Census => (!cfg!(target_os = "linux")).then_some("there is no /proc"),
         }
     }

@@ -37,6 +37,7 @@ impl Rig for Simulated {
             EarlyInput => Some("a UART is off while it is not open"),
             NoWire | NoLines => Some("it has a wire and modem lines"),
             Clog => Some("a UART sends whether or not the far end reads"),
+            Stream => None,
             Census => (!cfg!(target_os = "linux")).then_some("there is no /proc"),
         }
     }

@@ -34,6 +34,7 @@ impl Rig for Wine {
             Outputs | Inputs => Some("Wine's port is a pty, which has no modem lines"),
             Stall | Discard => Some("Wine's port is a pty, which has no output queue"),
             LastInput => Some("Linux throws a pty's input away at a hang-up"),
+            Stream => None,
             Census => Some("Windows has no /proc"),
         }
     }

@@ -34,6 +34,7 @@ impl Rig for Mode {
         use Need::*;
         let raw = *self == Self::Raw;
         match need {
+            Stream => None,
             Pair | NoWire | Flow | Clog | Unplug | LastInput | Census => None,
             Locks => raw.then_some("on raw TCP, a refusal comes as data after the open"),
             LastOutput => raw.then_some("ser2net empties a pty when the connection ends"),

@@ -194,13 +194,13 @@ async fn a_blocking_control_finishes_beside_a_stream(rig: &dyn Rig) {
 }
 
 cases! {
-    a_writer_and_its_drain_finish_beside_a_stream: [Pair],
-    a_drained_control_finishes_beside_a_stream: [Pair],
+    a_writer_and_its_drain_finish_beside_a_stream: [Pair, Stream],
+    a_drained_control_finishes_beside_a_stream: [Pair, Stream],
     a_writer_finishes_beside_a_stream_of_controls: [Breaks],
     a_control_that_is_not_polled_finishes_all_the_same: [Breaks],
     a_break_that_began_unseen_ends_when_its_future_is_dropped: [BreakWitness, Pace],
     a_write_that_is_not_polled_holds_nobody_up: [Breaks],
     every_clone_of_a_shared_port_is_woken: [],
     a_waker_may_call_the_port: [Pair],
-    a_blocking_control_finishes_beside_a_stream: [Pair] threaded,
+    a_blocking_control_finishes_beside_a_stream: [Pair, Stream] threaded,
 }

@@ -52,6 +52,8 @@ pub enum Need {
     Flow,
     /// Writes come to wait while the far end does not read, and nothing is lost.
     Clog,
+    /// A task can write without pause while the far end reads slowly.
+    Stream,
     /// The device can be [unplugged](Device::unplug).
     Unplug,
     /// Input that was unread at an unplug can still be read.
