@@ -9,6 +9,9 @@ use crate::common::*;
 async fn a_capture_holds_data_settings_discards_and_the_end(rig: &dyn Rig) {
     let (mut device, port) = rig.open().await;
     let mut records = soon(port.records()).await.unwrap();
+    // A modem with no wire accepts any speed, and keeps its own.
+    let speed = || port.settings().unwrap().baud_rate;
+    let mut expected = format!("at {} > ask < reply discard", speed());
     let far = device.across(&port);
     soon(port.write_all(b"ask")).await.unwrap();
     far.expect(b"ask").await;
@@ -16,7 +19,9 @@ async fn a_capture_holds_data_settings_discards_and_the_end(rig: &dyn Rig) {
     take(&port, 5).await;
     soon(port.discard(Queue::Input)).await.unwrap();
     soon(port.set_baud_rate(38_400)).await.unwrap();
-    let mut expected = "at 115200 > ask < reply discard at 38400".to_owned();
+    if speed() == 38_400 {
+        expected += " at 38400";
+    }
     if rig.has(Need::Unplug) {
         device.unplug().await;
         soon(port.disconnected()).await;
