@@ -337,6 +337,7 @@ mod tests {
             assert!(!bsd_pty_name(name), "{name}");
         }
         assert_eq!(["ttyGS0", "wwan0at1", "zigbee"].map(family), ["ttyGS", "wwan", "zigbee"]);
+        assert_eq!([188, 216, 4].map(linux_family), [Some("ttyUSB"), Some("rfcomm"), None]);
         let majors = [136, 3, 188, 4, 166].map(linux_major);
         assert_eq!(majors, [Major::Pty, Major::Pty, Major::UsbSerial, Major::Other, Major::Other]);
     }
