@@ -97,7 +97,9 @@ async fn meddle(
                 1 => port.drain().await,
                 2 if !wired => port.send_break_for(ms(2)).await,
                 3 => port.set_dtr(level).await,
-                4 => port.modem_lines().await.map(drop),
+                // The server's pty has no lines, so this question would hold up the later controls
+                // for the whole of the long timeout.
+                4 if kind != Kind::Rfc2217 => port.modem_lines().await.map(drop),
                 5 => port.counters().await.map(drop),
                 6 => {
                     port.flow(Action::SuspendOutput).await?;
