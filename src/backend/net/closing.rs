@@ -1,8 +1,9 @@
 //! Ending a connection without losing its output: after a drop, before a reopen, and at exit.
 
+use std::collections::BTreeMap;
 use std::io::ErrorKind;
 use std::net::SocketAddr;
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use super::connection::Connection;
@@ -17,20 +18,27 @@ const SERVER_CLOSE_WAIT: Duration = Duration::from_secs(1);
 /// How long a reopen waits for that. Most servers turn a new connection away until then.
 const REOPEN_WAIT: Duration = Duration::from_millis(250);
 
-static CONNECTIONS: PerProcess<Mutex<Vec<Weak<Connection>>>> = PerProcess::new();
+/// The connections whose task is running, by their address in memory.
+static CONNECTIONS: PerProcess<Mutex<BTreeMap<usize, Arc<Connection>>>> = PerProcess::new();
 
-pub(super) fn register(connection: &Arc<Connection>) {
+/// Keeps a connection known to a reopen and to the exit hook, until this is dropped.
+pub(super) struct Registered(usize);
+
+pub(super) fn register(connection: &Arc<Connection>) -> Registered {
     at_exit(finish_all);
-    let mut connections = lock(CONNECTIONS.get());
-    // Only when the list would have to grow, so that opening many ports stays linear.
-    if connections.len() == connections.capacity() {
-        connections.retain(|connection| connection.strong_count() > 0);
+    let key = Arc::as_ptr(connection).addr();
+    lock(CONNECTIONS.get()).insert(key, connection.clone());
+    Registered(key)
+}
+
+impl Drop for Registered {
+    fn drop(&mut self) {
+        let _dropped_after_unlocking = lock(CONNECTIONS.get()).remove(&self.0);
     }
-    connections.push(Arc::downgrade(connection));
 }
 
 fn connections() -> Vec<Arc<Connection>> {
-    lock(CONNECTIONS.get()).iter().filter_map(Weak::upgrade).collect()
+    lock(CONNECTIONS.get()).values().cloned().collect()
 }
 
 /// Blocks until the dropped ports on any of `addresses` have let go, however their URLs were spelt.

@@ -82,8 +82,12 @@ async fn start(
     options: Options,
 ) -> io::Result<Opened> {
     let connection = Arc::new(connection);
-    closing::register(&connection);
+    let registered = closing::register(&connection);
     let task = task::run(connection.clone(), background.clone());
+    let task = async move {
+        task.await;
+        drop(registered);
+    };
     background.runtime.spawn(task.with_current_subscriber());
     let (opened, worker) = (Opened::new(connection.clone()), connection.worker.clone());
     apply_modes(&*connection, &options)?;
