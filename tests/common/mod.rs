@@ -27,6 +27,8 @@ use std::task::Poll;
 use std::time::{Duration, Instant};
 
 use stopbit::{SerialPort, When};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpStream;
 
 #[cfg(target_os = "linux")]
 #[allow(unused_imports)]
@@ -75,6 +77,14 @@ pub async fn take(port: &SerialPort, count: usize) -> Vec<u8> {
         filled += soon(port.read(&mut bytes[filled..])).await.unwrap();
     }
     bytes
+}
+
+/// Checks that a server carries bytes between `client` and `device`.
+pub async fn pass_a_byte_each_way(client: &mut TcpStream, device: &SerialPort, byte: u8) {
+    client.write_u8(byte).await.unwrap();
+    assert_eq!(take(device, 1).await, [byte]);
+    device.write_all(&[!byte]).await.unwrap();
+    assert_eq!(soon(client.read_u8()).await.unwrap(), !byte);
 }
 
 /// What one read returns.

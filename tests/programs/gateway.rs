@@ -24,29 +24,22 @@ async fn start(sockets: &[Socket]) -> (Running, Vec<TcpStream>) {
     (gateway, clients)
 }
 
-async fn exchange(client: &mut TcpStream, device: &SerialPort, byte: u8) {
-    client.write_u8(byte).await.unwrap();
-    assert_eq!(take(device, 1).await, [byte]);
-    device.write_all(&[!byte]).await.unwrap();
-    assert_eq!(soon(client.read_u8()).await.unwrap(), !byte);
-}
-
 #[tokio::test]
 async fn bridges_are_separate_and_outlast_an_unplug_and_a_client() {
     let sockets = [Socket::new(), Socket::new()];
     let [first, second] = sockets.each_ref().map(Socket::plug);
     let (mut gateway, mut clients) = start(&sockets).await;
-    exchange(&mut clients[0], &first, 1).await;
+    pass_a_byte_each_way(&mut clients[0], &first, 1).await;
     assert_eq!(kernel(&*first).c_ospeed, 19_200);
 
     sockets[0].unplug(first);
     gateway.logs("gap in the input").await;
-    exchange(&mut clients[1], &second, 2).await;
+    pass_a_byte_each_way(&mut clients[1], &second, 2).await;
     let first = sockets[0].plug();
-    exchange(&mut clients[0], &first, 3).await;
+    pass_a_byte_each_way(&mut clients[0], &first, 3).await;
 
     let mut newcomer = TcpStream::connect(clients[0].peer_addr().unwrap()).await.unwrap();
-    exchange(&mut newcomer, &first, 4).await;
+    pass_a_byte_each_way(&mut newcomer, &first, 4).await;
     assert_eq!(soon(clients[0].read(&mut [0])).await.unwrap(), 0);
 }
 
@@ -155,5 +148,5 @@ async fn the_rest_of_a_departed_clients_bytes_do_not_reach_the_next_device() {
     sockets[0].unplug(device);
     gateway.logs("dropped").await;
     let device = sockets[0].plug();
-    exchange(&mut TcpStream::connect(address).await.unwrap(), &device, 1).await;
+    pass_a_byte_each_way(&mut TcpStream::connect(address).await.unwrap(), &device, 1).await;
 }

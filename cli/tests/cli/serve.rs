@@ -55,23 +55,16 @@ impl Served {
     }
 }
 
-async fn exchange(client: &mut TcpStream, device: &SerialPort, byte: u8) {
-    client.write_u8(byte).await.unwrap();
-    assert_eq!(take(device, 1).await, [byte]);
-    device.write_all(&[!byte]).await.unwrap();
-    assert_eq!(soon(client.read_u8()).await.unwrap(), !byte);
-}
-
 #[tokio::test]
 async fn a_second_client_is_refused_until_the_first_has_left() {
     for keys in ["", "when_away = 'hold'"] {
         let (mut served, device) = Served::start(keys).await;
         let mut first = served.connect().await;
         assert!(served.refusal().await.contains("busy"));
-        exchange(&mut first, &device, 1).await;
+        pass_a_byte_each_way(&mut first, &device, 1).await;
         drop(first);
         served.service.logs("client gone").await;
-        exchange(&mut served.connect().await, &device, 2).await;
+        pass_a_byte_each_way(&mut served.connect().await, &device, 2).await;
     }
 }
 
@@ -84,7 +77,7 @@ async fn a_second_client_can_replace_share_or_watch() {
             second.write_all(b"ignored").await.unwrap();
             (first, second) = (second, first);
         }
-        exchange(&mut second, &device, 1).await;
+        pass_a_byte_each_way(&mut second, &device, 1).await;
         let seen = soon(first.read_u8()).await.ok();
         assert_eq!(seen, (when_busy != "replace").then_some(!1), "{when_busy}");
     }
@@ -107,7 +100,7 @@ async fn commands_for_an_absent_device_are_not_run_when_it_is_back() {
     assert!(served.refusal().await.contains("away"));
     let device = served.socket.plug();
     served.service.logs(": up").await;
-    exchange(&mut served.connect().await, &device, 1).await;
+    pass_a_byte_each_way(&mut served.connect().await, &device, 1).await;
 }
 
 #[tokio::test]
@@ -122,7 +115,7 @@ async fn a_port_that_is_refused_is_tried_for_ever() {
     fs::remove_file(&socket.path).unwrap();
     let device = socket.plug();
     service.logs(": up").await;
-    exchange(&mut TcpStream::connect(address).await.unwrap(), &device, 1).await;
+    pass_a_byte_each_way(&mut TcpStream::connect(address).await.unwrap(), &device, 1).await;
 }
 
 #[tokio::test]
@@ -170,13 +163,14 @@ async fn sighup_changes_only_what_has_changed_and_a_bad_file_nothing() {
         fs::write(&served.file, table(&served.socket, "") + &added).unwrap();
         send_signal(&served.service.child, SIGHUP);
         let address = address_of(&mut served.service).await;
-        exchange(&mut TcpStream::connect(address).await.unwrap(), &other_device, 1).await;
+        pass_a_byte_each_way(&mut TcpStream::connect(address).await.unwrap(), &other_device, 1)
+            .await;
         assert_eq!(kernel(&*other_device).c_ospeed, speed);
     }
     fs::write(&served.file, table(&served.socket, "protocol = 'ssh'")).unwrap();
     send_signal(&served.service.child, SIGHUP);
     assert!(served.service.logs("not reloaded").await.contains("line 5, protocol"));
-    exchange(&mut client, &device, 2).await;
+    pass_a_byte_each_way(&mut client, &device, 2).await;
 
     send_signal(&served.service.child, SIGUSR1);
     let status = served.service.logs("status: up at 19200").await;
@@ -189,7 +183,7 @@ async fn on_demand_the_device_is_open_only_for_a_client_that_is_not_idle() {
     soon(SerialPort::open(&served.socket.path, 9600)).await.unwrap().close().await.unwrap();
     let mut client = served.connect().await;
     fails(soon(SerialPort::open(&served.socket.path, 9600)).await, ResourceBusy);
-    exchange(&mut client, &device, 1).await;
+    pass_a_byte_each_way(&mut client, &device, 1).await;
     assert_eq!(soon(client.read(&mut [0])).await.unwrap(), 0);
     served.service.logs(": closed").await;
     soon(SerialPort::open(&served.socket.path, 9600)).await.unwrap();
@@ -200,7 +194,7 @@ async fn only_the_allowed_addresses_may_connect() {
     let (served, _device) = Served::start("allow = ['127.0.0.2']").await;
     assert!(served.refusal().await.contains("may not connect"));
     let (mut served, device) = Served::start("allow = ['127.0.0.0/8']").await;
-    exchange(&mut served.connect().await, &device, 1).await;
+    pass_a_byte_each_way(&mut served.connect().await, &device, 1).await;
 }
 
 #[tokio::test]
