@@ -45,11 +45,12 @@ async fn a_pasted_script_of_twenty_lines_is_damaged_unless_it_is_paced() {
         console.set_pace(pace);
         console.send(lines.concat()).await.unwrap();
         console.set_pace(Pace::new());
-        // Typed until U-Boot is idle enough to take it.
+        // Typed until U-Boot is idle enough to take it. No empty line may come first: that makes
+        // U-Boot repeat `md`, which would throw this away each time.
         let mut transcript = String::new();
         soon(async {
             while !transcript.contains("\nthe end\r") {
-                console.send("\recho the end\r").await.unwrap();
+                console.send("echo the end\r").await.unwrap();
                 let more = console.read_up_to(1 << 20, ms(300)).await.unwrap();
                 transcript += &String::from_utf8_lossy(&more);
             }
