@@ -28,7 +28,9 @@ pub struct Client {
 
 impl Client {
     pub fn new(port: SerialPort, unit: u8, limit: Duration) -> Self {
-        Self { bus: Arbiter::new(port).busy_limit(limit), unit, limit }
+        let bus = Arbiter::new(port);
+        bus.set_busy_limit(limit);
+        Self { bus, unit, limit }
     }
 
     pub async fn read(&self, address: u16, count: u16) -> Result<Vec<u16>> {

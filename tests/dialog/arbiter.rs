@@ -83,7 +83,7 @@ async fn a_turn_begins_after_our_output_and_a_silence() {
     sleep(ms(1000)).await;
     let asked = Instant::now();
     assert_eq!(start_of_a_turn(&arbiter).await.unwrap(), asked);
-    let arbiter = arbiter.gap(ms(200));
+    arbiter.clone().set_gap(ms(200));
     assert_about(start_of_a_turn(&arbiter).await.unwrap() - asked, 200);
 }
 
@@ -124,7 +124,8 @@ async fn a_late_reply_is_stray_after_a_timeout_a_cancel_an_error_and_a_panic() {
 #[tokio::test(start_paused = true)]
 async fn a_guard_time_of_our_own_runs_from_the_end_of_the_output() {
     let (_cable, port, _device) = cable(SLOW).await;
-    let arbiter = Arbiter::new(port).guard(ms(300));
+    let arbiter = Arbiter::new(port);
+    arbiter.set_guard(ms(300));
     sleep(ms(50)).await;
     let began = Instant::now();
     assert!(timeout(ms(1), ask(&arbiter, 0, Duration::MAX)).await.is_err());
@@ -186,7 +187,8 @@ async fn turns_fail_together_on_a_line_that_is_never_silent() {
     }
     assert!((ms(3560)..=ms(3560 + 35)).contains(&asked.elapsed()));
 
-    let (arbiter, asked) = (arbiter.busy_limit(ms(500)), Instant::now());
+    arbiter.set_busy_limit(ms(500));
+    let asked = Instant::now();
     fails(start_of_a_turn(&arbiter).await, ErrorKind::TimedOut);
     assert!((ms(500)..=ms(500 + 35)).contains(&asked.elapsed()));
     device.write_all(&noise(1, 5000)).await.unwrap();
@@ -210,7 +212,8 @@ async fn damaged_bytes_are_not_silence() {
 async fn turns_fail_while_output_is_stalled_and_its_late_reply_is_still_stray() {
     let (cable, port, device) = cable(115_200).await;
     repeat_after_a_while(device);
-    let arbiter = Arbiter::new(port).busy_limit(ms(500));
+    let arbiter = Arbiter::new(port);
+    arbiter.set_busy_limit(ms(500));
     cable.a().set_stalled(true);
     fails(ask(&arbiter, 30, ms(400)).await, ErrorKind::TimedOut);
     for _ in 0..3 {
@@ -353,7 +356,8 @@ async fn threads_share_a_pty_and_it_opens_again_at_once() {
         }
     });
     for _ in 0..5 {
-        let arbiter = Arbiter::new(SerialPort::open(&path, 115_200).await.unwrap()).gap(ms(0));
+        let arbiter = Arbiter::new(SerialPort::open(&path, 115_200).await.unwrap());
+        arbiter.set_gap(ms(0));
         let tasks = [1, 2, 3, 4, 5, 6].map(|byte| {
             let arbiter = arbiter.clone();
             tokio::spawn(async move {

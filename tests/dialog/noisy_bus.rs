@@ -79,13 +79,14 @@ async fn poll(arbiter: Arbiter, seed: u32, requests: u32) -> Vec<Outcome> {
 }
 
 /// Returns the number of wrong values.
-async fn run(requests: u32, set_up: impl FnOnce(Arbiter) -> Arbiter) -> usize {
+async fn run(requests: u32, set_up: impl FnOnce(&Arbiter)) -> usize {
     let bus = Bus::with_seed(1);
     bus.set_bit_error_rate(0.0001);
     tokio::spawn(units(SerialPort::open(bus.tap().path(), SPEED).await.unwrap()));
     let tap = bus.tap();
     let reconnector = Reconnector::new(tap.path(), SerialPort::builder().baud_rate(SPEED));
-    let arbiter = set_up(Arbiter::reconnecting(reconnector));
+    let arbiter = Arbiter::reconnecting(reconnector);
+    set_up(&arbiter);
     let each = requests.div_ceil(TASKS);
     let tasks = tokio::task::JoinSet::from_iter((0..TASKS).map(|n| poll(arbiter.clone(), n, each)));
     sleep(ms(2) * requests).await;
@@ -105,12 +106,12 @@ async fn run(requests: u32, set_up: impl FnOnce(Arbiter) -> Arbiter) -> usize {
 
 #[tokio::test(start_paused = true)]
 async fn no_value_is_wrong_but_some_are_without_the_guard_time() {
-    assert_eq!(run(1500, |arbiter| arbiter).await, 0);
-    assert_ne!(run(1500, |arbiter| arbiter.guard(Duration::ZERO)).await, 0);
+    assert_eq!(run(1500, |_| ()).await, 0);
+    assert_ne!(run(1500, |arbiter| arbiter.set_guard(Duration::ZERO)).await, 0);
 }
 
 #[tokio::test(start_paused = true)]
 #[ignore = "takes a while: hw-tests/run dialog"]
 async fn no_value_is_wrong_in_100_000_requests() {
-    assert_eq!(run(100_000, |arbiter| arbiter).await, 0);
+    assert_eq!(run(100_000, |_| ()).await, 0);
 }

@@ -18,7 +18,7 @@ use crate::{Error, SharedPort};
 /// Lets many tasks take turns on a bus whose devices speak only when they are asked.
 ///
 /// Turns are first come, first served. Each begins after our own output has left and the line has
-/// been silent for the [gap](Self::gap). Clones share the bus, and the port is closed when the last
+/// been silent for the [gap](Self::set_gap). Clones share the bus, and the port is closed when the last
 /// is dropped.
 ///
 /// # Late replies
@@ -27,7 +27,7 @@ use crate::{Error, SharedPort};
 /// turn starts until twice that turn's limit has passed since it began, however early it ended,
 /// and what arrives meanwhile is [stray](Self::stray_bytes). **A reply that begins later than that
 /// is outside the promise**: it may be taken for the next request's. Choose the limit, or the
-/// [guard time](Self::guard), for your slowest device.
+/// [guard time](Self::set_guard), for your slowest device.
 ///
 /// # Examples
 ///
@@ -111,30 +111,24 @@ impl Arbiter {
     ///
     /// Silence is measured where bytes reach us. Behind an adapter that passes input on in batches,
     /// as an FTDI does every 16 ms, a shorter gap cannot tell a pause from the end of stray input.
-    #[must_use]
-    pub fn gap(self, gap: Duration) -> Self {
+    pub fn set_gap(&self, gap: Duration) {
         self.bus.with(|bus, _| bus.gap = Some(gap));
-        self
     }
 
     /// Sets the guard time after a turn that did not succeed, for all clones.
     ///
     /// It replaces [the default](Self#late-replies), and runs from when the turn has ended and its
     /// output has left. Make it as long as the slowest device can take to begin its reply.
-    #[must_use]
-    pub fn guard(self, guard: Duration) -> Self {
+    pub fn set_guard(&self, guard: Duration) {
         self.bus.with(|bus, _| bus.guard = Some(guard));
-        self
     }
 
     /// Sets how long a turn waits for a line that does not fall silent, or for earlier output that
     /// is overdue, for all clones. The default is 1 second plus the time of 256 characters.
     ///
     /// Time spent waiting for other turns and for a guard time does not count.
-    #[must_use]
-    pub fn busy_limit(self, limit: Duration) -> Self {
+    pub fn set_busy_limit(&self, limit: Duration) {
         self.bus.with(|bus, _| bus.busy_limit = Some(limit));
-        self
     }
 
     /// Waits for the bus, and runs `exchange` on it for at most `limit`.
@@ -158,7 +152,7 @@ impl Arbiter {
     ///
     /// - Those of `exchange`.
     /// - `TimedOut` if `limit` runs out, or the turn cannot begin within the
-    ///   [busy limit](Self::busy_limit) plus the gap, or plus 100 ms if output is stalled.
+    ///   [busy limit](Self::set_busy_limit) plus the gap, or plus 100 ms if output is stalled.
     /// - `BrokenPipe`, at once, if the device has hung up.
     pub async fn turn<T, F>(
         &self,
