@@ -80,8 +80,8 @@ impl Reconnector {
     /// [gap](super::ReconnectingPort#gaps). The silence runs from the open, and then from each read
     /// that gave input. While input waits unread, the line does not count as silent.
     ///
-    /// [`connect`](Self::connect) gives its port away, so it refuses this option. With `connect`,
-    /// put a timeout on your reads instead.
+    /// [`connect`](Self::connect) gives its port away, so it refuses this option; put a timeout on
+    /// your reads instead. `Arbiter::reconnecting` refuses it too.
     ///
     /// # Examples
     ///
@@ -142,8 +142,9 @@ impl Reconnector {
     /// If the runtime was built without I/O or without time.
     pub async fn connect(&mut self) -> io::Result<SerialPort> {
         if self.silence_limit.is_some() {
-            let reason = "only `start` can watch for a silence; put a timeout on reads instead";
-            return Err(Error::invalid(reason).during("connect with a silence limit").into());
+            let reason =
+                "a silence limit works only with `Reconnector::start`; remove it, and use timeouts";
+            return Err(Error::invalid(reason).during("connect").into());
         }
         self.connect_and_report(|_| ()).await
     }

@@ -345,6 +345,14 @@ async fn a_reconnector_that_gives_up_or_panics_leaves_nobody_waiting() {
     assert_says(&fails(soon(start_of_a_turn(&arbiter)).await, ErrorKind::Other), "panicked");
 }
 
+#[tokio::test(start_paused = true)]
+async fn a_reconnector_with_a_silence_limit_is_refused() {
+    let cable = Cable::new();
+    let reconnector = Reconnector::new(cable.a().path(), &SerialPort::builder());
+    let arbiter = Arbiter::reconnecting(reconnector.silence_limit(ms(1000)));
+    assert_says(&fails(start_of_a_turn(&arbiter).await, ErrorKind::InvalidInput), "silence limit");
+}
+
 #[cfg(unix)]
 #[tokio::test(flavor = "multi_thread", worker_threads = 4)]
 async fn threads_share_a_pty_and_it_opens_again_at_once() {

@@ -93,7 +93,7 @@ impl Arbiter {
     /// attempt to open is waited for, and for 5 seconds at most.
     ///
     /// The reconnector must have no [`silence_limit`](crate::reconnect::Reconnector::silence_limit),
-    /// or every turn fails: such a bus is silent whenever nobody asks.
+    /// or every turn fails with `InvalidInput`: such a bus is silent whenever nobody asks.
     ///
     /// # Panics
     ///
