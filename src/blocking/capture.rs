@@ -25,7 +25,7 @@ impl SerialPort {
     /// let mut port = stopbit::blocking::SerialPort::open(device, 9600)?;
     /// let capture = port.capture_to(&path)?;
     /// port.write_all(b"AT\r")?;
-    /// capture.finish_blocking()?;
+    /// capture.blocking_finish()?;
     /// assert_eq!(Reader::open(&path)?.last().unwrap()?.kind, Kind::Sent("AT\r".into()));
     /// # Ok::<(), std::io::Error>(())
     /// ```
@@ -40,7 +40,7 @@ impl Capture {
     /// # Errors
     ///
     /// Those of [`finish`](Self::finish).
-    pub fn finish_blocking(self) -> io::Result<()> {
+    pub fn blocking_finish(self) -> io::Result<()> {
         block_on(self.finish())
     }
 }

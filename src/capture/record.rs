@@ -8,6 +8,9 @@ use bytes::Bytes;
 use crate::{ModemLines, Queue, Settings};
 
 /// One thing that a port saw or did, and when.
+///
+/// The simulator's counterpart is `sim::Entry`. A `sim::Record` is a whole log of those, and its
+/// `to_capture` turns them into these.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Record {

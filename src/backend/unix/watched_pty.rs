@@ -125,7 +125,11 @@ impl WatchedPty {
         self.wait_for(false, || Ok(self.is_open()?.then_some(()))).await
     }
 
-    /// Waits until no program has the path open, which may be now. See [`opened`](Self::opened).
+    /// Waits until no program has the path open, which may be now.
+    ///
+    /// # Cancel safety
+    ///
+    /// That of [`opened`](Self::opened), as are the errors.
     pub async fn closed(&self) -> io::Result<()> {
         self.wait_for(false, || Ok((!self.is_open()?).then_some(()))).await
     }
