@@ -209,12 +209,7 @@ impl Dcb {
         got.input_baud_rate = None;
         got.stop_bits = if self.stop_bits == 0 { StopBits::One } else { StopBits::Two };
         got.rts_cts = self.has(CTS_FLOW);
-        got.xon_xoff = match (self.has(OUT_X), self.has(IN_X)) {
-            (false, false) => XonXoff::Off,
-            (true, false) => XonXoff::Output,
-            (false, true) => XonXoff::Input,
-            (true, true) => XonXoff::Both,
-        };
+        got.xon_xoff = XonXoff::from_directions(self.has(OUT_X), self.has(IN_X));
         if got.xon_xoff != XonXoff::Off {
             (got.start_char, got.stop_char) = (self.xon_char, self.xoff_char);
         }

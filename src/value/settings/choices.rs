@@ -111,3 +111,52 @@ pub enum OnBreak {
     /// has the port as its controlling terminal.
     Interrupt,
 }
+
+impl Parity {
+    /// The parity that these termios flags select.
+    pub(crate) fn from_flags(parenb: bool, cmspar: bool, parodd: bool) -> Self {
+        match (parenb, cmspar, parodd) {
+            (false, ..) => Self::None,
+            (true, false, false) => Self::Even,
+            (true, false, true) => Self::Odd,
+            (true, true, false) => Self::Space,
+            (true, true, true) => Self::Mark,
+        }
+    }
+}
+
+impl XonXoff {
+    /// `output` is termios's IXON, and `input` its IXOFF.
+    pub(crate) fn from_directions(output: bool, input: bool) -> Self {
+        match (output, input) {
+            (false, false) => Self::Off,
+            (true, false) => Self::Output,
+            (false, true) => Self::Input,
+            (true, true) => Self::Both,
+        }
+    }
+}
+
+impl OnError {
+    /// The policy that these termios flags select.
+    pub(crate) fn from_flags(inpck: bool, ignpar: bool, parmrk: bool) -> Self {
+        match (inpck, ignpar, parmrk) {
+            (false, ..) => Self::Unchecked,
+            (true, true, _) => Self::Drop,
+            (true, false, true) => Self::Report,
+            (true, false, false) => Self::Zero,
+        }
+    }
+}
+
+impl OnBreak {
+    /// The policy that these termios flags select.
+    pub(crate) fn from_flags(ignbrk: bool, brkint: bool, parmrk: bool) -> Self {
+        match (ignbrk, brkint, parmrk) {
+            (true, ..) => Self::Ignore,
+            (false, true, _) => Self::Interrupt,
+            (false, false, true) => Self::Report,
+            (false, false, false) => Self::Zero,
+        }
+    }
+}

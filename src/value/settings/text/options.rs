@@ -4,7 +4,7 @@ use super::cursor::Cursor;
 use super::framing::{Framing, Piece};
 use super::speed;
 use super::stty::{self, Combination};
-use crate::{Parity, Settings, StopBits, XonXoff};
+use crate::{OnBreak, OnError, Parity, Settings, StopBits, XonXoff};
 
 const HARDWARE: &str = "rts cts|cts rts|crtscts|hardware|hw|octs|rts = hs";
 const SOFTWARE: &str = "xon xoff|software|sw|xon";
@@ -216,24 +216,13 @@ impl<'a> Options<'a> {
         if self.switch("opost").is_some_and(|(on, _)| !on) {
             (self.settings.output_nl_to_crnl, self.settings.output_cr_to_nl) = (false, false);
         }
-        let xon_xoff = match (self.is_on(IXON), self.is_on(IXOFF)) {
-            (false, false) => XonXoff::Off,
-            (true, false) => XonXoff::Output,
-            (false, true) => XonXoff::Input,
-            (true, true) => XonXoff::Both,
-        };
+        let xon_xoff = XonXoff::from_directions(self.is_on(IXON), self.is_on(IXOFF));
         Ok(Settings { xon_xoff, ..self.settings })
     }
 
     fn finish_framing(&self, framing: &mut Framing<'a>) -> Result<(), String> {
         if let Some((enabled, text)) = self.switch(PARENB) {
-            let parity = match (enabled, self.is_on("cmspar"), self.is_on(PARODD)) {
-                (false, ..) => Parity::None,
-                (true, false, false) => Parity::Even,
-                (true, false, true) => Parity::Odd,
-                (true, true, false) => Parity::Space,
-                (true, true, true) => Parity::Mark,
-            };
+            let parity = Parity::from_flags(enabled, self.is_on("cmspar"), self.is_on(PARODD));
             framing.set(Piece::Parity(parity), text)?;
         } else if let Some((_, text)) =
             [PARODD, "cmspar"].iter().find_map(|flag| self.switch(flag).filter(|&(on, _)| on))
@@ -247,7 +236,9 @@ impl<'a> Options<'a> {
     /// Sets the policies for errors and breaks from stty's flags, which `errors=` and `breaks=`
     /// must not contradict.
     fn finish_policies(&mut self) -> Result<(), String> {
-        let (errors, breaks) = stty::policies(|flag| self.is_on(flag));
+        let on = |flag| self.is_on(flag);
+        let errors = OnError::from_flags(on("inpck"), on("ignpar"), on("parmrk"));
+        let breaks = OnBreak::from_flags(on("ignbrk"), on("brkint"), on("parmrk"));
         let given = |flags: [&str; 3]| flags.iter().find_map(|flag| Some(self.switch(flag)?.1));
         let (for_errors, for_breaks) =
             (given(["inpck", "ignpar", "parmrk"]), given(["ignbrk", "brkint", "parmrk"]));

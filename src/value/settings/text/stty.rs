@@ -3,7 +3,7 @@
 //! They are listed in <https://www.gnu.org/software/coreutils/stty>.
 
 use super::cursor::Cursor;
-use crate::{DataBits, OnBreak, OnError};
+use crate::DataBits;
 
 /// A word that stands for several flags. A later word may override any of them, as in stty.
 pub(super) struct Combination {
@@ -130,23 +130,6 @@ pub(super) fn character(cursor: &mut Cursor) -> String {
         Some(byte) => format!("{byte:#04x}"),
         None => cursor.run(char::is_alphanumeric).to_ascii_lowercase(),
     }
-}
-
-/// The policies that stty's input flags amount to. `on` tells whether a flag is set.
-pub(super) fn policies(on: impl Fn(&'static str) -> bool) -> (OnError, OnBreak) {
-    let errors = match (on("inpck"), on("ignpar"), on("parmrk")) {
-        (false, ..) => OnError::Unchecked,
-        (true, true, _) => OnError::Drop,
-        (true, false, true) => OnError::Report,
-        (true, false, false) => OnError::Zero,
-    };
-    let breaks = match (on("ignbrk"), on("brkint"), on("parmrk")) {
-        (true, ..) => OnBreak::Ignore,
-        (false, true, _) => OnBreak::Interrupt,
-        (false, false, true) => OnBreak::Report,
-        (false, false, false) => OnBreak::Zero,
-    };
-    (errors, breaks)
 }
 
 /// Whether `text` is what `stty -g` prints: a long row of hex numbers, or BSD's `gfmt1:...`.
