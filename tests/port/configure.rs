@@ -100,11 +100,36 @@ async fn settings_are_not_cached() {
 async fn a_special_character_that_means_none_is_impossible() {
     let (port, _far) = SerialPort::pair().unwrap();
     let before = port.termios().unwrap();
-    fails(
-        port.configure(&"300 eof=0x00".parse().unwrap(), When::Now).await,
-        ErrorKind::InvalidInput,
-    );
+    for text in ["300 eof=0x00", "300 xonxoff start=0x00", "300 ixon stop=0x00"] {
+        fails(port.configure(&text.parse().unwrap(), When::Now).await, ErrorKind::InvalidInput);
+    }
     assert_eq!(port.termios().unwrap(), before);
+}
+
+/// `stty start undef` leaves a terminal like this, and so does a program that zeroes its termios.
+#[tokio::test]
+async fn settings_without_a_start_or_stop_character_can_be_put_back() {
+    for (missing, flags, flow) in [
+        (&[VSTART][..], 0, XonXoff::Off),
+        (&[VSTOP], IXON, XonXoff::Output),
+        (&[VSTART, VSTOP], 0, XonXoff::Off),
+        (&[VSTART, VSTOP], IXON | IXOFF, XonXoff::Off),
+    ] {
+        let (port, far) = SerialPort::pair().unwrap();
+        tamper(&far, |t| {
+            missing.iter().for_each(|&index| t.c_cc[index] = 0);
+            t.c_iflag |= flags;
+        });
+        let found = port.settings().unwrap();
+        assert_eq!(found.xon_xoff, flow);
+        port.configure(&found, When::Now).await.unwrap();
+        if flow == XonXoff::Off {
+            set(&port, "300").await;
+            port.configure(&found, When::Now).await.unwrap();
+        }
+        assert_eq!(port.settings().unwrap(), found);
+        assert!(missing.iter().all(|&index| kernel(&port).c_cc[index] == 0));
+    }
 }
 
 #[tokio::test]

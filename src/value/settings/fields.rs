@@ -70,6 +70,9 @@ pub struct Settings {
     #[doc(alias = "IXANY")]
     pub xon_any: bool,
     /// The START character, XON by default. Text: `start=0x11`.
+    ///
+    /// A Unix terminal that has no START or STOP, as after `stty start undef`, shows 0 here or in
+    /// `stop_char` (0xff on macOS and FreeBSD). With neither, `xon_xoff` reads as `Off`.
     #[doc(alias = "VSTART")]
     pub start_char: u8,
     /// The STOP character, XOFF by default. Text: `stop=0x13`.

@@ -48,9 +48,15 @@ pub(crate) fn encode(settings: &Settings, current: &Termios, kind: Kind) -> Resu
     termios.control_flags = control_flags(settings, current.control_flags);
     termios.local_flags =
         when(settings.canonical, ICANON) | when(settings.echo, ECHO | ECHOE | ECHOK);
+    // `Settings` has no `None` for these two, so a terminal that has turned one off reads back with
+    // `_POSIX_VDISABLE` in it. That is refused only where flow control would newly depend on it.
+    let optional = |index: usize, byte: u8| {
+        let is_needed = settings.xon_xoff != XonXoff::Off && byte != current.control_chars[index];
+        Some(byte).filter(|&byte| byte != _POSIX_VDISABLE || is_needed)
+    };
     for (index, field, value) in [
-        (VSTART, "start_char", Some(settings.start_char)),
-        (VSTOP, "stop_char", Some(settings.stop_char)),
+        (VSTART, "start_char", optional(VSTART, settings.start_char)),
+        (VSTOP, "stop_char", optional(VSTOP, settings.stop_char)),
         (VEOL, "eol_char", settings.eol_char),
         (VEOF, "eof_char", settings.eof_char),
         (VERASE, "erase_char", settings.erase_char),
@@ -129,6 +135,8 @@ pub(crate) fn decode(termios: &Termios) -> Settings {
     let control = |flags: Flags| termios.control_flags & flags != 0;
     let character =
         |index: usize| Some(termios.control_chars[index]).filter(|&c| c != _POSIX_VDISABLE);
+    // With neither character, IXON and IXOFF do nothing.
+    let flow = |flags: Flags| input(flags) && character(VSTART).or(character(VSTOP)).is_some();
     Settings {
         baud_rate: termios.output_speed,
         input_baud_rate: Some(termios.input_speed)
@@ -145,7 +153,7 @@ pub(crate) fn decode(termios: &Termios) -> Settings {
         receiver: control(CREAD),
         hang_up_on_close: Some(control(HUPCL)),
         rts_cts: rules::has_all(termios.control_flags, CRTSCTS),
-        xon_xoff: XonXoff::from_directions(input(IXON), input(IXOFF)),
+        xon_xoff: XonXoff::from_directions(flow(IXON), flow(IXOFF)),
         xon_any: input(IXANY),
         start_char: termios.control_chars[VSTART],
         stop_char: termios.control_chars[VSTOP],
