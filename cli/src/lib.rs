@@ -4,6 +4,7 @@
 #![deny(unsafe_code)]
 
 mod args;
+mod board;
 mod child;
 mod command;
 mod connect;

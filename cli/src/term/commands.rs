@@ -7,9 +7,9 @@ use std::time::Duration;
 use stopbit::{SerialPort, Settings, When};
 use tokio::time::{sleep, timeout};
 
-use super::board::Board;
 use super::keyboard::{CTRL_C, ESC, EscapeKey, Key, Keyboard};
 use super::session::Session;
+use crate::board::Board;
 use crate::connect::settings_of;
 use crate::message::because;
 

@@ -7,11 +7,11 @@ use stopbit::SerialPort;
 use tokio::sync::Notify;
 use tokio::time::timeout;
 
-use super::board::Board;
 use super::close::close;
 use super::commands::{self, Commands};
 use super::keyboard::{CTRL_C, Key, Keyboard};
 use super::session::Session;
+use crate::board::Board;
 use crate::child::PortChild;
 use crate::connect::{Connector, connected};
 use crate::sys;

@@ -1,6 +1,5 @@
 //! `stopbit term`, and the `term` example.
 
-mod board;
 mod close;
 mod commands;
 mod example;

@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use stopbit::dialog::Pace;
 
-use super::board::Board;
 use super::keyboard::EscapeKey;
 use crate::args::{OpenFlags, PortArgs, Text};
+use crate::board::Board;
 use crate::connect::CaptureFlag;
 
 const AFTER_HELP: &str = r"Keys, after Ctrl-A or the key given with --escape:
