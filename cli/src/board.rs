@@ -17,6 +17,15 @@ pub enum Board {
 
 impl Board {
     pub async fn reset(self, port: &SerialPort) -> io::Result<()> {
+        self.reset_and_report(port, || async { Ok(()) }).await
+    }
+
+    /// Does what `reset` does, and awaits `report` after each change of the lines.
+    pub async fn reset_and_report<F: Future<Output = io::Result<()>>>(
+        self,
+        port: &SerialPort,
+        report: impl Fn() -> F,
+    ) -> io::Result<()> {
         // DTR, RTS, and the milliseconds to hold them. On an ESP32 board RTS alone pulls EN low,
         // DTR alone pulls GPIO0 low, and both do nothing.
         let steps: &[_] = match self {
@@ -26,6 +35,7 @@ impl Board {
         };
         for &(dtr, rts, millis) in steps {
             port.set_dtr_rts(dtr, rts).await?;
+            report().await?;
             tokio::time::sleep(Duration::from_millis(millis)).await;
         }
         Ok(())

@@ -17,6 +17,7 @@ mod message;
 mod program;
 #[cfg(unix)]
 mod pty;
+mod reset;
 mod screen;
 mod serve;
 mod show;
@@ -25,5 +26,6 @@ mod sys;
 mod term;
 
 pub use self::command::main;
+pub use self::reset::reset_example;
 pub use self::serve::gateway_example;
 pub use self::term::term_example;
