@@ -1,5 +1,6 @@
 //! `stopbit list`.
 
+use std::collections::HashMap;
 use std::fmt::Write;
 use std::process::ExitCode;
 
@@ -13,9 +14,9 @@ use crate::sys::Signals;
 
 /// List the serial ports, without opening any
 ///
-/// The SELECTOR of a USB port can be given to any command as its PORT, and so can
-/// usb:VENDOR:PRODUCT,location=LOCATION. HELD BY names the processes that have the port open, as
-/// far as Linux lets this user see them.
+/// The SELECTOR of a USB port can be given to any command as its PORT. It names the USB socket, or
+/// LOCATION, where nothing else tells two adapters apart. HELD BY names the processes that have the
+/// port open, as far as Linux lets this user see them.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   stopbit list --watch
@@ -31,8 +32,15 @@ pub struct Args {
 
 const HEADINGS: [&str; 6] = ["PORT", "DRIVER", "SELECTOR", "LOCATION", "NAME", "HELD BY"];
 
+/// How `--watch` shows a change: its mark in text, and its name in JSON.
+type Event = (char, &'static str);
+const ADDED: Event = ('+', "added");
+const REMOVED: Event = ('-', "removed");
+
 struct Entry {
     port: PortInfo,
+    /// It matches no other port that was present when this one was listed.
+    selector: Selector,
     holders: Vec<Holder>,
 }
 
@@ -44,9 +52,9 @@ pub async fn run(args: Args) -> Outcome {
             _ = signals.recv() => Ok(ExitCode::SUCCESS),
         };
     }
-    let mut entries = Vec::new();
-    for port in discovery::list().await? {
-        entries.push(Entry::of_present(port).await);
+    let (ports, mut entries) = (discovery::list().await?, Vec::new());
+    for port in &ports {
+        entries.push(Entry::new(port.clone(), &ports).with_holders().await);
     }
     if args.json {
         print(json_line(&entries.iter().map(Entry::json).collect()))?;
@@ -60,28 +68,44 @@ pub async fn run(args: Args) -> Outcome {
 
 async fn watch(as_json: bool) -> Outcome {
     let mut watcher = Watcher::new()?;
+    // A port leaves under the selector that it came with.
+    let mut selectors = HashMap::new();
     loop {
-        let (mark, event, entry) = match watcher.recv().await? {
-            Change::Added(port) => ('+', "added", Entry::of_present(port).await),
-            Change::Removed(port) => ('-', "removed", Entry { port, holders: Vec::new() }),
+        let (event, entry) = match watcher.recv().await? {
+            Change::Added(port) => {
+                let entry = Entry::new(port, &discovery::list().await?).with_holders().await;
+                selectors.insert(entry.port.path.clone(), entry.selector.clone());
+                (ADDED, entry)
+            }
+            Change::Removed(port) => {
+                let selector = selectors.remove(&port.path).unwrap_or_else(|| (&port).into());
+                (REMOVED, Entry { port, selector, holders: Vec::new() })
+            }
             _ => continue,
         };
-        if as_json {
-            let mut object = entry.json();
-            object["event"] = event.into();
-            print(json_line(&object))?;
-        } else {
-            let cells = entry.cells().into_iter().filter(|cell| !cell.is_empty());
-            print(format!("{mark} {}\n", Vec::from_iter(cells).join("  ")))?;
-        }
+        print(entry.change_line(event, as_json))?;
     }
 }
 
 impl Entry {
-    async fn of_present(port: PortInfo) -> Self {
+    fn new(port: PortInfo, present: &[PortInfo]) -> Self {
+        Self { selector: Selector::unique(&port, present), port, holders: Vec::new() }
+    }
+
+    async fn with_holders(self) -> Self {
         // Only Linux can tell, and a port may have gone since it was listed.
-        let holders = discovery::holders(&port.path).await.unwrap_or_default();
-        Self { port, holders }
+        let holders = discovery::holders(&self.port.path).await.unwrap_or_default();
+        Self { holders, ..self }
+    }
+
+    fn change_line(&self, (mark, name): Event, as_json: bool) -> String {
+        if as_json {
+            let mut object = self.json();
+            object["event"] = name.into();
+            return json_line(&object);
+        }
+        let cells = self.cells().into_iter().filter(|cell| !cell.is_empty());
+        format!("{mark} {}\n", Vec::from_iter(cells).join("  "))
     }
 
     fn cells(&self) -> [String; 6] {
@@ -93,7 +117,7 @@ impl Entry {
         let cells = [
             port.path.display().to_string(),
             port.driver.clone().unwrap_or_default(),
-            usb.map(|_| Selector::from(port).to_string()).unwrap_or_default(),
+            usb.map(|_| self.selector.to_string()).unwrap_or_default(),
             usb.and_then(|usb| usb.location.clone()).unwrap_or_default(),
             names.join(" "),
             Vec::from_iter(self.holders.iter().map(Holder::to_string)).join(", "),
@@ -120,7 +144,7 @@ impl Entry {
             "path": port.path.to_string_lossy(),
             "stable_path": port.stable_path.as_ref().map(|path| path.to_string_lossy()),
             "driver": port.driver,
-            "selector": Selector::from(port).to_string(),
+            "selector": self.selector.to_string(),
             "usb": usb,
             "holders": Value::from_iter(holders),
         })
@@ -170,7 +194,34 @@ mod tests {
         (usb.product, usb.serial_number) = (Some(HOSTILE.into()), Some("A1".into()));
         usb.location = Some("1-1.4".into());
         adapter.usb = Some(usb);
-        [PortInfo::new("/dev/ttyS0"), adapter].map(|port| Entry { port, holders: Vec::new() })
+        [PortInfo::new("/dev/ttyS0"), adapter].map(|port| Entry::new(port, &[]))
+    }
+
+    #[test]
+    fn adapters_without_serial_numbers_get_selectors_of_their_own() {
+        let ports = [("/dev/ttyUSB0", "1-1.3"), ("/dev/ttyUSB1", "1-1.4")].map(|(path, socket)| {
+            let (mut port, mut usb) = (PortInfo::new(path), UsbInfo::new(0x1a86, 0x7523));
+            usb.location = Some(socket.into());
+            port.usb = Some(usb);
+            port
+        });
+        let entry = Entry::new(ports[1].clone(), &ports);
+        assert_eq!(entry.cells()[2], "usb:1a86:7523,location=1-1.4");
+        assert_eq!(entry.json()["selector"], "usb:1a86:7523,location=1-1.4");
+        assert_eq!(Entry::new(ports[1].clone(), &ports[1..]).cells()[2], "usb:1a86:7523");
+    }
+
+    #[test]
+    fn a_change_is_one_line_with_its_mark_or_its_event() {
+        let [uart, adapter] = entries();
+        assert_eq!(uart.change_line(ADDED, false), "+ /dev/ttyS0\n");
+        let expected = r"- /dev/ttyUSB0  usb:1a86:7523,serial=A1  1-1.4  \u{1b}[2J\u{9b}\u{202e}😀";
+        assert_eq!(adapter.change_line(REMOVED, false), format!("{expected}\n"));
+        let object: Value = serde_json::from_str(&adapter.change_line(REMOVED, true)).unwrap();
+        assert_eq!(
+            (&object["event"], &object["path"]),
+            (&json!("removed"), &json!("/dev/ttyUSB0"))
+        );
     }
 
     #[test]
