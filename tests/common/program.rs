@@ -1,6 +1,7 @@
 //! Running a program and following what it prints.
 
 use std::env::consts::EXE_SUFFIX;
+use std::ffi::OsStr;
 use std::path::PathBuf;
 use std::process::{Output, Stdio};
 
@@ -21,7 +22,12 @@ pub fn example_path(name: &str) -> PathBuf {
 }
 
 pub fn example(name: &str) -> Command {
-    let mut command = Command::new(example_path(name));
+    program(example_path(name))
+}
+
+/// Returns a command with no input and piped output. It is killed when its `Child` is dropped.
+pub fn program(path: impl AsRef<OsStr>) -> Command {
+    let mut command = Command::new(path);
     command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).kill_on_drop(true);
     command
 }

@@ -4,17 +4,14 @@
 #![allow(dead_code)]
 
 use std::ffi::OsStr;
-use std::process::Stdio;
 
 use tokio::process::Command;
 
 pub const STOPBIT: &str = env!("CARGO_BIN_EXE_stopbit");
 
-/// Returns the command with no input and piped output. It is killed when its `Child` is dropped.
 pub fn stopbit(arguments: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Command {
-    let mut command = Command::new(STOPBIT);
-    command.args(arguments).kill_on_drop(true);
-    command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
+    let mut command = crate::common::program::program(STOPBIT);
+    command.args(arguments);
     command
 }
 

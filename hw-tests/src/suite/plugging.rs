@@ -3,11 +3,12 @@
 use std::collections::BTreeSet;
 use std::io::ErrorKind;
 
+use serde_json::Value;
 use stopbit::discovery::{self, Change, Selector, UsbSelector, Watcher};
 use stopbit::reconnect::Reconnector;
 use tokio::io::AsyncReadExt;
 
-use crate::common::program::{Running, example, output_of};
+use crate::common::program::{Running, example, output_of, program};
 use crate::common::*;
 use crate::rig::{Can, Chip, Rig, options};
 
@@ -103,8 +104,34 @@ async fn gps_and_list_follow_a_replug(rig: &Rig) {
     gps.child.kill().await.unwrap();
 }
 
+async fn the_command_lists_a_usb_port_and_follows_its_replug(rig: &Rig) {
+    let stopbit = || program(std::env::current_exe().unwrap().with_file_name("stopbit"));
+    let (ends, path) = (rig.ends().await, rig.path().await);
+    let table = output_of(stopbit().arg("list")).await;
+    let row = table.lines().find(|row| row.starts_with(&format!("{} ", path.display())));
+    assert!(row.unwrap().ends_with(&format!("(pid {})", std::process::id())), "{table}");
+    drop(ends);
+
+    let mut watch = Running::start(stopbit().args(["list", "--watch", "--json"]));
+    let mut next = async |event: &str, path: &std::path::Path| loop {
+        let change: Value = serde_json::from_str(&watch.line().await.unwrap()).unwrap();
+        if change["event"] == event && change["path"].as_str() == path.to_str() {
+            return change["selector"].as_str().unwrap().to_owned();
+        }
+    };
+    let selector = next("added", &path).await;
+    assert!(selector.starts_with("usb:") && row.unwrap().contains(&selector), "{table}");
+    assert_eq!(selector.parse::<Selector>().unwrap().find().await.unwrap(), path);
+    rig.set_plugged(false);
+    assert_eq!(next("removed", &path).await, selector);
+    rig.set_plugged(true);
+    assert_eq!(next("added", &rig.path().await).await, selector);
+    watch.child.kill().await.unwrap();
+}
+
 tests! {
     listing_shows_real_ids_and_no_phantoms: [Usb, Emulated],
     twenty_replugs_are_each_found_again_and_leave_nothing: [Unplug],
     gps_and_list_follow_a_replug: [Unplug],
+    the_command_lists_a_usb_port_and_follows_its_replug: [Usb, Unplug],
 }
