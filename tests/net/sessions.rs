@@ -11,7 +11,7 @@ use tokio::task::JoinHandle;
 use tokio::time::{Instant, sleep};
 
 use crate::common::*;
-use crate::script::{COM_PORT, DO, DONT, IAC, Said, WILL, command, listen, says};
+use crate::script::{COM_PORT, DO, DONT, IAC, Said, WILL, WONT, command, listen, says};
 
 const ECHO: u8 = 1;
 const TIMING_MARK: u8 = 6;
@@ -121,13 +121,13 @@ async fn telnet_carries_breaks_both_ways_and_refuses_the_com_port_option() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_terminal_gets_echo_a_break_and_every_timing_mark() {
+async fn a_terminal_gets_echo_a_break_and_an_answer_to_every_timing_mark() {
     let Bench { server, far, cable: _cable, .. } = bench("9600 breaks=report").await;
     let mut client = Client::of(server.session(Protocol::Rfc2217)).await;
     assert!(!client.greeting.contains(&ECHO));
-    for option in [ECHO, TIMING_MARK, TIMING_MARK] {
+    for (option, answer) in [(ECHO, WILL), (TIMING_MARK, WONT), (TIMING_MARK, WONT)] {
         client.say(&[IAC, DO, option]).await;
-        assert_eq!(client.take(3).await, [IAC, WILL, option]);
+        assert_eq!(client.take(3).await, [IAC, answer, option]);
     }
     client.say(&[IAC, BRK]).await;
     assert_eq!(soon(far.read_event(&mut [0])).await.unwrap(), Event::Break);

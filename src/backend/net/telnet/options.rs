@@ -74,10 +74,10 @@ impl Options {
             self.offer_held = true;
             return None;
         }
-        // RFC 860's option never stays on, so every request is answered. After Ctrl-C, telnet
-        // shows nothing until it has the answer.
+        // After each Ctrl-C, telnet shows nothing until it has an answer. WILL would assure it that
+        // its earlier data has left the port, and RFC 860's WONT says only that it has arrived.
         if (verb, option) == (DO, TIMING_MARK) {
-            output.put_slice(&[IAC, WILL, TIMING_MARK]);
+            output.put_slice(&[IAC, WONT, TIMING_MARK]);
             return None;
         }
         self.was_forbidden_echo |= (verb, option) == (DONT, ECHO);
