@@ -77,6 +77,12 @@ pub(super) struct Wishes {
     pub(super) modem_mask: u32,
 }
 
+impl Wishes {
+    /// Those of a client without the COM port option. The masks are RFC 2217's initial ones.
+    pub(super) const NONE: Self =
+        Self { com_port: false, suspended: false, line_mask: 0, modem_mask: 0xff };
+}
+
 /// An order to end the session although the client has not left.
 #[derive(Default)]
 pub(super) struct Stop {
@@ -96,7 +102,7 @@ impl Client {
             drain_requests: VecDeque::new(),
             input: VecDeque::new(),
             input_size: 0,
-            wishes: Wishes { com_port: false, suspended: false, line_mask: 0, modem_mask: 0xff },
+            wishes: Wishes::NONE,
             is_paused: false,
             is_unreachable: false,
             gather: Duration::ZERO,

@@ -8,6 +8,7 @@ use tokio::time::timeout;
 
 use super::buffer::Buffer;
 use super::changes::{Access, accepted, outputs};
+use super::client::Wishes;
 use super::link::{Allowance, Link};
 use super::reports;
 use crate::backend::net::fields;
@@ -58,7 +59,11 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Requests<'_, S> {
                 Item::Data(_) | Item::Break if self.access.is_none() => {}
                 Item::Data(data) => link.client.state().accept(data),
                 Item::Break => Box::pin(self.send_break()).await,
-                Item::ComPort(on) => link.client.state().wishes.com_port = on,
+                Item::ComPort(true) => link.client.state().wishes.com_port = true,
+                Item::ComPort(false) => {
+                    link.client.state().wishes = Wishes::NONE;
+                    link.hub.changed.notify_waiters();
+                }
                 Item::Malformed | Item::Signature(_) => {}
                 Item::Command(request) => {
                     // pyserial does not say WILL if it has already heard our DO.

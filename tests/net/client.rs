@@ -258,7 +258,8 @@ async fn no_request_is_sent_while_the_server_has_the_option_off() {
     let server = Server::plain().await;
     let port = server.open().await;
     server.heard();
-    server.say(&[IAC, DONT, COM_PORT]);
+    // A pause ends with the option.
+    server.say(&[&command(&[108])[..], &[IAC, DONT, COM_PORT]].concat());
     server.hears(Said::Option(WONT, COM_PORT)).await;
     says(fails(soon(port.set_dtr(false)).await, Unsupported), &["COM port option"]);
     fails(soon(port.set_baud_rate(300)).await, Unsupported);

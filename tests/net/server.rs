@@ -179,6 +179,18 @@ async fn no_notice_goes_to_a_client_that_has_turned_them_off() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_pause_and_line_notices_end_with_the_option() {
+    let (_cable, port, far) = wired().await;
+    let mut client = Client::of(&port).await;
+    client.say(&[IAC, WILL, COM_PORT]).await;
+    client.expect(&[10, 16], &[110, 16]).await;
+    client.say(&[&command(&[8])[..], &[IAC, WONT, COM_PORT]].concat()).await;
+    assert_eq!(client.next().await, Said::Option(DONT, COM_PORT));
+    far.send_break_for(ms(10)).await.unwrap();
+    assert_eq!(client.next().await, Said::Byte(0));
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_suspended_client_gets_answers_but_no_data() {
     let (_cable, port, far) = wired().await;
     let mut client = Client::of(&port).await;

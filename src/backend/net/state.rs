@@ -294,7 +294,11 @@ impl ConnectionState {
                 // RFC 2217 has a notice for that.
                 Item::Break if self.protocol == Protocol::Rfc2217 || !settings.receiver => {}
                 Item::Break => self.inbox.queue.push_break(settings.on_break),
-                Item::ComPort(on) => self.remote.agreed = Some(on),
+                Item::ComPort(on) => {
+                    self.remote.agreed = Some(on);
+                    // Without the option, the server could never end its pause.
+                    self.remote.suspends_us &= on;
+                }
                 Item::Signature(make) => self.remote.make = Some(make),
                 Item::Malformed => self.remote.hear_nonsense(now),
                 Item::Command(command) => self.hear(command, now),
