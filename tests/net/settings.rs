@@ -2,7 +2,7 @@
 
 use std::io::ErrorKind::*;
 
-use stopbit::StopBits;
+use stopbit::{StopBits, XonXoff};
 
 use crate::common::*;
 use crate::script::*;
@@ -20,6 +20,22 @@ async fn another_clients_change_is_heeded() {
     set(&port, "115200").await;
     assert_eq!(server.commands(), [&[5, 1][..], &[1, 0, 1, 0xc2, 0]]);
     assert_eq!(port.settings().unwrap().to_string(), "115200 8N1 nohupcl");
+}
+
+#[tokio::test]
+async fn outbound_flow_control_replaces_what_was_told_of_inbound() {
+    let server = Server::plain().await;
+    let port = server.open().await;
+    let tell = async |values: &[u8]| {
+        values.iter().for_each(|&value| server.say(&command(&[105, value])));
+        server.carries(&port).await;
+        port.settings().unwrap().xon_xoff
+    };
+    assert_eq!(tell(&[2, 14]).await, XonXoff::Output);
+    assert_eq!(tell(&[2]).await, XonXoff::Both);
+    assert_eq!(tell(&[1, 15]).await, XonXoff::Input);
+    set(&port, "9600").await;
+    assert_eq!(port.settings().unwrap().xon_xoff, XonXoff::Off);
 }
 
 /// A server with one and a half stop bits at seven data bits.

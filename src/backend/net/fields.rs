@@ -110,6 +110,9 @@ impl ServerSettings {
     /// Takes in what the server has said of one setting.
     pub(crate) fn learn(&mut self, answer: Command) {
         self.others.retain(|other| other.topic != answer.topic);
+        if answer.topic == Topic::Flow {
+            self.others.retain(|other| other.topic != Topic::InboundFlow);
+        }
         match set(&self.settings, answer) {
             Some(settings) => self.settings = settings,
             None => self.others.push(answer),

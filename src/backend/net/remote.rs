@@ -63,7 +63,15 @@ impl Remote {
     pub(super) fn request(&mut self, request: Command) {
         let answers = &mut self.answers[request.topic as usize];
         *answers = Answers { owed: answers.owed.saturating_add(1), ..Answers::default() };
+        self.supersede_inbound_flow(request.topic);
         self.telnet.send(request);
+    }
+
+    /// RFC 2217's command for outbound flow control sets both directions.
+    fn supersede_inbound_flow(&mut self, topic: Topic) {
+        if topic == Topic::Flow {
+            self.answers[Topic::InboundFlow as usize].unasked = None;
+        }
     }
 
     /// Whether the last request of its topic has had its answer, and not an earlier one's.
@@ -128,6 +136,7 @@ impl Remote {
             }
             _ => {}
         }
+        self.supersede_inbound_flow(topic);
         let answers = &mut self.answers[topic as usize];
         let unasked = (answers.owed == 0).then_some(value);
         *answers = Answers { owed: answers.owed.saturating_sub(1), latest: Some(value), unasked };
