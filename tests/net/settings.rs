@@ -18,7 +18,7 @@ async fn another_clients_change_is_heeded() {
     take(&port, 1).await;
     assert_eq!(port.settings().unwrap().baud_rate, 9600);
     set(&port, "115200").await;
-    assert_eq!(server.commands(), [&[5, 1][..], &[1, 0, 1, 0xc2, 0]]);
+    assert_eq!(server.commands(), [&[1, 0, 1, 0xc2, 0][..], &[5, 1]]);
     assert_eq!(port.settings().unwrap().to_string(), "115200 8N1 nohupcl");
 }
 
@@ -52,8 +52,10 @@ async fn a_value_that_settings_cannot_show_is_not_kept_unawares() {
     let port = server.try_open(allowed().restore_on_close(true)).await.unwrap();
     assert!(server.commands().contains(&vec![4, 1]));
     assert_eq!(port.settings().unwrap().stop_bits, StopBits::One);
+    server.heard();
     port.close().await.unwrap();
-    server.hears(Said::Command(vec![4, 3])).await;
+    server.hears(Said::End).await;
+    assert_eq!(server.commands(), [&AT_4800[..], &[2, 7], &[3, 2], &[4, 3], &[5, 2]]);
 }
 
 #[tokio::test]

@@ -126,7 +126,7 @@ impl ServerSettings {
         for Command { topic, .. } in old.others.iter().chain(&self.others) {
             requests.retain(|request| request.topic != *topic);
             if old.value(*topic) != self.value(*topic) {
-                requests.insert(0, self.value(*topic));
+                requests.push(self.value(*topic));
             }
         }
         // pyserial's server turns one kind of flow control on without turning the other off.
@@ -136,6 +136,8 @@ impl ServerSettings {
         {
             requests.insert(0, Topic::Flow.with(NO_FLOW));
         }
+        // The RFC's order. A port takes 1.5 stop bits, for one, only once it has five data bits.
+        requests.sort_by_key(|request| request.topic as u8);
         requests
     }
 
