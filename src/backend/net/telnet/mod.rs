@@ -1,8 +1,8 @@
 //! Telnet and its COM port option (RFCs 854 to 858, 860, 1143 and 2217), for either side, with no
 //! I/O. Under [`Protocol::Raw`] it passes every byte through, so its users need no second path.
 //!
-//! Data is always passed as it is, whatever becomes of the BINARY option: servers and clients
-//! negotiate it in one direction or not at all, and none of them means CR NUL for CR.
+//! Data is passed as it is, unless the peer has refused BINARY and has no COM port option. Then a
+//! lone CR travels as CR NUL.
 
 mod codes;
 mod command;
@@ -84,6 +84,9 @@ pub(crate) struct Telnet {
     body: Vec<u8>,
     options: Options,
     output: BytesMut,
+    /// Whether the last data that came, and the last that was sent, was text that ended with CR.
+    heard_cr: bool,
+    sent_cr: bool,
     /// When the present run of options and notices began, and its length.
     chatter: Option<(Instant, u32)>,
 }
@@ -100,6 +103,8 @@ impl Telnet {
             body: Vec::new(),
             options,
             output,
+            heard_cr: false,
+            sent_cr: false,
             chatter: None,
         }
     }
@@ -131,8 +136,17 @@ impl Telnet {
         while let Some(&byte) = input.first() {
             let item = match (self.position, byte) {
                 _ if self.protocol == Protocol::Raw => Some(Item::Data(std::mem::take(input))),
+                (Position::Data, 0) if self.heard_cr => {
+                    input.advance(1);
+                    self.heard_cr = false;
+                    None
+                }
                 (Position::Data, _) if byte != IAC => {
-                    let length = memchr::memchr(IAC, input).unwrap_or(input.len());
+                    let mut length = memchr::memchr(IAC, input).unwrap_or(input.len());
+                    if self.options.is_text_from(self.role.peer()) {
+                        length = memchr::memmem::find(&input[..length], b"\r\0")
+                            .map_or(length, |cr| cr + 1);
+                    }
                     let data;
                     (data, *input) = input.split_at(length);
                     Some(Item::Data(data))
@@ -154,7 +168,11 @@ impl Telnet {
             };
             match item {
                 None => continue,
-                Some(Item::Data(_)) => self.chatter = None,
+                Some(Item::Data(data)) => {
+                    self.chatter = None;
+                    self.heard_cr =
+                        data.ends_with(b"\r") && self.options.is_text_from(self.role.peer());
+                }
                 Some(Item::Command(command)) if !self.is_notice(command) => self.check_output()?,
                 Some(_) => self.count_chatter(now)?,
             }
@@ -248,7 +266,19 @@ impl Telnet {
     pub(crate) fn send_data(&mut self, data: &[u8]) {
         match self.protocol {
             Protocol::Raw => self.output.put_slice(data),
+            _ if self.options.is_text_from(self.role) => self.send_text(data),
             _ => escape(data, &mut self.output),
+        }
+    }
+
+    /// A CR is not held back to see whether LF follows, so its NUL goes with the next byte.
+    fn send_text(&mut self, text: &[u8]) {
+        for piece in text.split_inclusive(|&byte| byte == b'\r') {
+            if self.sent_cr && piece[0] != b'\n' {
+                self.output.put_u8(0);
+            }
+            escape(piece, &mut self.output);
+            self.sent_cr = piece.ends_with(b"\r");
         }
     }
 

@@ -64,6 +64,17 @@ impl Options {
         self.theirs[usize::from(ECHO)] == Agreement::Refused
     }
 
+    /// Whether what `sender` sends is Telnet's text, in which a lone CR travels as CR NUL.
+    ///
+    /// That takes a refusal of BINARY, since many peers never answer and pass bytes as they are.
+    /// So do those that speak RFC 2217, whatever they say of BINARY.
+    pub(super) fn is_text_from(&self, sender: Role) -> bool {
+        let of = |role| if role == self.role { &self.ours } else { &self.theirs };
+        of(sender)[usize::from(BINARY)] == Agreement::No
+            && self.wanted.contains(&BINARY)
+            && matches!(of(Role::Client)[usize::from(COM_PORT)], Agreement::No | Agreement::Refused)
+    }
+
     /// Answers `verb` if it needs an answer. Returns whether the client's COM port option is on,
     /// if this has settled or changed that.
     pub(super) fn receive(&mut self, verb: u8, option: u8, output: &mut BytesMut) -> Option<bool> {

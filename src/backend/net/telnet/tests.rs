@@ -207,6 +207,31 @@ fn an_undoubled_ff_is_data_and_plain_commands_are_not() {
 }
 
 #[test]
+fn a_lone_cr_is_cr_nul_only_where_binary_is_refused_without_the_com_port_option() {
+    let (data, text) = (b"a\r\0\r\n\r\rb\r\xff\0", b"a\r\0\0\r\n\r\0\r\0b\r\0\xff\xff\0");
+    let binary = b"a\r\0\r\n\r\rb\r\xff\xff\0";
+    let cases: [(Protocol, &[u8], &[u8], &[u8]); 6] = [
+        (Protocol::Telnet, &[], binary, binary),
+        (Protocol::Telnet, &[IAC, WONT, BINARY], text, binary),
+        (Protocol::Telnet, &[IAC, DO, BINARY, IAC, DONT, BINARY], binary, text),
+        (Protocol::Rfc2217, &[IAC, WONT, BINARY, IAC, DONT, BINARY], binary, binary),
+        (Protocol::Rfc2217, &[IAC, WONT, BINARY, IAC, WILL, COM_PORT], binary, binary),
+        (Protocol::Rfc2217, &[IAC, WONT, BINARY, IAC, WONT, COM_PORT], text, binary),
+    ];
+    for (protocol, options, from_client, to_client) in cases {
+        for size in [1, 2, 100] {
+            let mut server = Telnet::new(Role::Server, protocol);
+            hear(&mut server, options);
+            said(&mut server);
+            let heard = from_client.chunks(size).flat_map(|piece| hear(&mut server, piece));
+            assert_eq!(Vec::from_iter(heard), bytes(data), "{options:?}");
+            data.chunks(size).for_each(|piece| server.send_data(piece));
+            assert_eq!(said(&mut server), to_client, "{options:?}");
+        }
+    }
+}
+
+#[test]
 fn each_limit_is_exact() {
     let now = Instant::now();
     let mut end = greeted(Role::Client);
