@@ -50,6 +50,11 @@ pub(crate) trait Backend: Send + Sync + 'static {
 
     fn settings(&self) -> io::Result<Settings>;
 
+    /// Fails if the settings may have changed without [`settings`](Self::settings) showing it.
+    fn check_settings_known(&self) -> io::Result<()> {
+        Ok(())
+    }
+
     /// The bytes that reads can still give, after a hang-up too.
     fn input_queued(&self) -> io::Result<usize>;
 

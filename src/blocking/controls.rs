@@ -85,7 +85,9 @@ impl SerialPort {
 
     /// See [`crate::SerialPort::write_with_rts`]. It is bounded as a drain is.
     pub fn write_with_rts(&self, frame: &[u8], level: bool) -> io::Result<()> {
-        let frame_time = self.settings()?.time_to_send(frame.len());
+        let frame_time = self
+            .within("read the settings", || self.port.last_settings())?
+            .time_to_send(frame.len());
         let limit = self.line_timeout().map(|limit| limit.saturating_add(frame_time));
         self.wait("send with RTS", limit, self.port.write_with_rts(frame, level))
     }
@@ -95,7 +97,9 @@ impl SerialPort {
         let timeout = self.confirm_timeout()?;
         // If the port cannot tell, the call that follows fails at once.
         let bytes = self.output_queued().unwrap_or(0) + self.port.may_be_in_device();
-        let needed = self.settings().map(|settings| settings.time_to_send(bytes));
+        let needed = self
+            .within("read the settings", || self.port.last_settings())
+            .map(|settings| settings.time_to_send(bytes));
         Some(timeout.saturating_add(needed.unwrap_or_default()))
     }
 

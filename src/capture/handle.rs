@@ -218,7 +218,7 @@ impl SerialPort {
     /// Those of creating the file, and `BrokenPipe` if the port has hung up.
     pub async fn capture_to(&self, path: impl AsRef<Path>) -> io::Result<Capture> {
         // An earlier capture is not to be replaced for the sake of a port that has gone.
-        self.settings()?;
+        self.last_settings()?;
         let capture = Capture::create(path).await?;
         capture.attach(self).await?;
         Ok(capture)

@@ -43,7 +43,7 @@ impl Recorder {
     }
 
     pub(super) async fn attach(&self, port: &SerialPort) -> io::Result<()> {
-        let settings = port.settings()?;
+        let settings = port.last_settings()?;
         if self.queue.has_ended() {
             let error = Error::invalid("the capture has been finished");
             return Err(error.during("capture").at(port.path()).into());
@@ -60,7 +60,7 @@ impl Recorder {
         port.backend().common().monitor.attach(Arc::<Attachment>::downgrade(&attachment));
 
         // Another task may have changed the settings before the attachment could see it.
-        if let Ok(settings) = port.settings() {
+        if let Ok(settings) = port.last_settings() {
             attachment.see(Activity::Settings(&settings));
         }
         // The reading is recorded like any other. A pty has no lines, which is no reason to fail.

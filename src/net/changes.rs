@@ -117,7 +117,7 @@ impl Changes {
     async fn begin(port: SharedPort, lowers_dtr: bool) -> io::Result<Self> {
         // As a control call, this also waits until a dropped session's changes have been undone.
         let _ = port.set_break(false).await;
-        let (settings, lines) = (port.settings()?, port.modem_lines().await.ok());
+        let (settings, lines) = (port.last_settings()?, port.modem_lines().await.ok());
         let mut changes = Self {
             port,
             first_settings: settings.clone(),

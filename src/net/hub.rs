@@ -120,7 +120,7 @@ impl Hub {
             Event::Data(count) => (0, buf.filled(count)),
             Event::Break => (BREAK, &[0]),
             // The port does not say which of the two it was.
-            Event::Damaged(byte) => match self.port.settings()?.parity {
+            Event::Damaged(byte) => match self.port.last_settings()?.parity {
                 Parity::None => (FRAMING, &[byte]),
                 _ => (PARITY | FRAMING, &[byte]),
             },

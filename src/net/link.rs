@@ -185,7 +185,7 @@ impl<'a, S: AsyncRead + AsyncWrite + Unpin> Link<'a, S> {
         loop {
             let before = left()?;
             // An adapter or a pty shows its progress in steps.
-            let step = self.port.settings()?.char_time() * before.min(1024) as u32;
+            let step = self.port.last_settings()?.char_time() * before.min(1024) as u32;
             match timeout(limit + step, self.drain()).await {
                 Ok(drained) => return drained.map(|()| true),
                 Err(_) if left()? >= before => return Ok(false),

@@ -223,7 +223,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Requests<'_, S> {
         }
         let settings = match &self.access {
             Some(access) => access.changes().await.settings().clone(),
-            None => link.port.settings().unwrap_or_default(),
+            None => link.port.last_settings().unwrap_or_default(),
         };
         let mut granted = mask;
         if settings.on_error != OnError::Report {

@@ -250,9 +250,9 @@ async fn end<S: AsyncRead + AsyncWrite + Unpin>(
     });
     let mut restored = Ok(());
     if let Some(access) = access {
-        let before = link.port.settings();
+        let before = link.port.last_settings();
         restored = access.end(&link.hub.admission, discard).await;
-        if let (Ok(before), Ok(after)) = (before, link.port.settings()) {
+        if let (Ok(before), Ok(after)) = (before, link.port.last_settings()) {
             link.hub.announce(link.client, &before, &after);
         }
     }

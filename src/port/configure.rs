@@ -11,8 +11,19 @@ impl SerialPort {
     /// Returns the settings that are in force.
     ///
     /// While the driver is in the middle of a change, they are those from just before it.
+    ///
+    /// # Errors
+    ///
+    /// `BrokenPipe` after a hang-up. On an RFC 2217 port, `TimedOut` while 8 MiB of input are
+    /// unread, since the server's news of a change would be behind them.
     #[doc(alias = "tcgetattr")]
     pub fn settings(&self) -> io::Result<Settings> {
+        self.backend().ask("read the settings", |backend| backend.check_settings_known())?;
+        self.last_settings()
+    }
+
+    /// The settings that were last heard of, for work that must go on however much input is unread.
+    pub(crate) fn last_settings(&self) -> io::Result<Settings> {
         self.backend().ask("read the settings", |backend| backend.settings())
     }
 

@@ -2,7 +2,9 @@
 
 use std::io::ErrorKind::*;
 
-use stopbit::{Queue, When};
+use stopbit::net::Protocol;
+use stopbit::{DataBits, Queue, When};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
 use crate::common::*;
 use crate::script::*;
@@ -30,19 +32,41 @@ async fn past_the_limit_nothing_stale_is_told_and_a_writer_goes_on() {
     let server = Server::plain().await;
     let port = server.open().await;
     let settings = port.settings().unwrap();
-    // A pause and a line whose ends are both out of reach.
+    // The end of a pause, a line that falls and a change of settings are all out of reach.
     server.say(&[command(&[108]), command(&[107, 0x20]), vec![b'.'; LIMIT + 100_000]].concat());
-    server.say(&[command(&[109]), command(&[107, 0x02])].concat());
+    server.say(&[command(&[109]), command(&[107, 0x02]), command(&[102, 7])].concat());
     queued(&port, LIMIT).await;
     says(fails(port.modem_lines().await, TimedOut), &["8388608 bytes of unread input"]);
     fails(port.counters().await, TimedOut);
+    fails(port.settings(), TimedOut);
+    fails(port.set_baud_rate(9600).await, TimedOut);
     fails(port.configure(&settings, When::Now).await, TimedOut);
     soon(port.write_all(b"!")).await.unwrap();
     soon(port.drain()).await.unwrap();
     server.hears(Said::Byte(b'!')).await;
 
     soon(port.discard(Queue::Input)).await.unwrap();
+    assert_eq!(port.settings().unwrap().data_bits, DataBits::Seven);
     assert!(!port.modem_lines().await.unwrap().dsr);
+}
+
+#[tokio::test]
+async fn a_port_that_is_past_the_limit_can_still_be_served() {
+    let server = Server::plain().await;
+    let port = server.open().await.into_shared();
+    server.say(&vec![b'.'; LIMIT + 100_000]);
+    queued(&port, LIMIT).await;
+    let (mut client, stream) = tokio::io::duplex(64);
+    let session = stopbit::net::Server::new(port.clone()).session(Protocol::Raw);
+    client.write_all(b"!").await.unwrap();
+    client.shutdown().await.unwrap();
+    let mut rest = Vec::new();
+    let talk = async {
+        server.hears(Said::Byte(b'!')).await;
+        client.read_to_end(&mut rest).await.unwrap();
+    };
+    tokio::join!(soon(session.serve(stream)), soon(talk)).0.unwrap();
+    assert!(!rest.is_empty());
 }
 
 #[tokio::test]

@@ -7,6 +7,7 @@ use super::connection::Connection;
 use super::remote::Remote;
 use super::state::{ConnectionState, MOST_UNREAD, Phase};
 use super::telnet::{Command, Topic};
+use super::transport::Transport;
 use crate::Error;
 use crate::backend::hung_up;
 
@@ -14,6 +15,8 @@ use crate::backend::hung_up;
 const BEHIND_OUTPUT: Duration = Duration::from_secs(10);
 /// How long to wait for an answer that many servers never give.
 pub(super) const BRIEFLY: Duration = Duration::from_millis(250);
+/// How often a call that must not block reads the stream, to find that nothing more is in it.
+const CATCH_UP_READS: usize = 16;
 
 impl Connection {
     /// Sends `requests` in one write, and returns their answers. A request that needs no answer,
@@ -78,10 +81,7 @@ impl Connection {
     /// that there is no room for.
     pub(super) fn check_up_to_date(&self) -> io::Result<()> {
         self.block_until(BRIEFLY, |state| !state.is_behind || !state.wants_input());
-        match self.with(|state| state.is_behind) {
-            true => Err(Error::new(ErrorKind::TimedOut, behind_input()).into()),
-            false => Ok(()),
-        }
+        self.with(ConnectionState::catch_up)
     }
 
     /// pyserial's server acts on a mask without a word.
@@ -98,6 +98,21 @@ impl Connection {
 }
 
 impl ConnectionState {
+    /// Like [`Connection::check_up_to_date`], but it does not block. Room may just have been made,
+    /// so it reads a little in the connection task's place.
+    pub(super) fn catch_up(&mut self) -> io::Result<()> {
+        for _ in 0..CATCH_UP_READS {
+            if !self.is_behind || self.receive(Transport::read_now) == 0 {
+                break;
+            }
+        }
+        match self.is_behind {
+            false => Ok(()),
+            true if !self.is_connected() => Err(hung_up()),
+            true => Err(Error::new(ErrorKind::TimedOut, behind_input()).into()),
+        }
+    }
+
     fn unanswered(&self, topic: Topic, limit: Duration) -> io::Error {
         if !self.is_connected() {
             return hung_up();

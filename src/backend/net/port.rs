@@ -81,6 +81,14 @@ impl Backend for Connection {
         }))
     }
 
+    fn check_settings_known(&self) -> io::Result<()> {
+        if self.protocol == Protocol::Rfc2217 {
+            self.with(ConnectionState::catch_up)
+        } else {
+            Ok(())
+        }
+    }
+
     fn input_queued(&self) -> io::Result<usize> {
         Ok(self.with(|state| state.inbox.queue.len()))
     }

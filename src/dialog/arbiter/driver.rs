@@ -132,7 +132,7 @@ impl Driver {
         };
         let refuse_overdue = async {
             let written = u32::try_from(self.last_turn.written).unwrap_or(u32::MAX);
-            let Times { char_time, busy_limit, .. } = self.times(&port.settings()?);
+            let Times { char_time, busy_limit, .. } = self.times(&port.last_settings()?);
             let due = later(Instant::now(), char_time.saturating_mul(written));
             sleep_until(later(due, busy_limit)).await;
             let reason = format!("earlier output has not left in {busy_limit:?}");
@@ -166,7 +166,7 @@ impl Driver {
                 self.note_stray(read, &input)?;
                 continue;
             }
-            let Times { gap, busy_limit, .. } = self.times(&port.settings()?);
+            let Times { gap, busy_limit, .. } = self.times(&port.last_settings()?);
             let silent_at = self.bus.with(|bus, _| later(bus.last_activity, gap)).max(free_from);
             // The port's own timer is used because tokio's is too coarse for a gap of 1.75 ms.
             let left = silent_at.saturating_duration_since(Instant::now());
