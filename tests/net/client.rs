@@ -23,8 +23,9 @@ async fn an_open_sends_the_settings_and_a_change_only_what_differs() {
     let server = Server::plain().await;
     let settings = "115200 7E2 rtscts".parse().unwrap();
     let port = server.try_open(allowed().settings(settings).dtr(false)).await.unwrap();
-    let sent = [&[1, 0, 1, 0xc2, 0][..], &[2, 7], &[3, 3], &[4, 2], &[5, 3], &[5, 9]];
-    assert_eq!(server.commands(), sent);
+    let sent = [&[1, 0, 1, 0xc2, 0][..], &[2, 7], &[3, 3], &[4, 2], &[5, 1], &[5, 3], &[5, 9]];
+    let asked = [&[5, 0][..], &[5, 7], &[1, 0, 0, 0, 0], &[2, 0], &[3, 0], &[4, 0]];
+    assert_eq!(server.commands(), [&asked[..], &sent].concat());
     set(&port, "115200 7O2 ixon").await;
     assert_eq!(server.commands(), [[3, 2], [5, 2], [5, 14]]);
     set(&port, "115200 7O2 ixon").await;

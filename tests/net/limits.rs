@@ -74,9 +74,11 @@ async fn a_server_that_never_reads_holds_writes_and_fails_controls() {
     let greet = async {
         let (mut stream, _) = listener.accept().await.unwrap();
         stream.write_all(&[IAC, DO, COM_PORT]).await.unwrap();
-        for _ in 0..10 {
-            let answer = by_the_book(&listen(&mut stream).await);
-            stream.write_all(&answer).await.unwrap();
+        // Flow control is the last thing that an open sets.
+        let mut said = Said::End;
+        while said != Said::Command(vec![5, 1]) {
+            said = listen(&mut stream).await;
+            stream.write_all(&by_the_book(&said)).await.unwrap();
         }
         stream
     };

@@ -1,6 +1,7 @@
 //! The client, with settings that it did not choose, and opens that fail.
 
 use std::io::ErrorKind::*;
+use std::sync::{Arc, Mutex};
 
 use stopbit::{StopBits, XonXoff};
 
@@ -58,43 +59,77 @@ async fn a_value_that_settings_cannot_show_is_not_kept_unawares() {
     assert_eq!(server.commands(), [&AT_4800[..], &[2, 7], &[3, 2], &[4, 3], &[5, 2]]);
 }
 
-#[tokio::test]
-async fn a_refused_open_is_undone() {
-    let refusing = |body: &[u8]| match body {
-        [3, 3 | 4] => Some(command(&[103, 2])),
-        [5, 9] => Some(command(&[105, 8])),
-        _ => None,
-    };
-    // A setting that ports often lack, and a usual one or a line on a server like ser2net.
-    for (settings, dtr, offers_echo) in
-        [("300 8M1", true, false), ("300 8E1", true, true), ("300", false, true)]
-    {
-        let server = Server::answering(refusing).await;
-        if offers_echo {
-            server.say(&[IAC, WILL, 1]);
+/// The speed, the data bits, the parity, the stop bits, flow control out and in, DTR and RTS.
+type PortState = [Vec<u8>; 8];
+
+/// A server that keeps what it is given, but for `refused`, and the state of its port.
+async fn remembering(refused: &'static [u8]) -> (Server, Arc<Mutex<PortState>>) {
+    let first = [&AT_4800[..], &[2, 7], &[3, 2], &[4, 2], &[5, 1], &[5, 15], &[5, 8], &[5, 11]];
+    let state = Arc::new(Mutex::new(first.map(<[u8]>::to_vec)));
+    let shared = state.clone();
+    let server = Server::answering(move |body| {
+        let (place, is_query) = match *body {
+            [code @ 1..=4, ref value @ ..] => {
+                (usize::from(code) - 1, value.iter().all(|&it| it == 0))
+            }
+            [5, value @ 0..=3] => (4, value == 0),
+            [5, value @ 7..=9] => (6, value == 7),
+            [5, value @ 10..=12] => (7, value == 10),
+            _ => return None,
+        };
+        let mut state = shared.lock().unwrap();
+        if !is_query && body != refused {
+            state[place] = body.to_vec();
+            if place == 4 {
+                state[5] = vec![5, body[1] + 13];
+            }
         }
-        let opened = server.try_open(allowed().settings(settings.parse().unwrap()).dtr(dtr)).await;
-        fails(opened, Unsupported);
+        Some(command(&[&[body[0] + 100], &state[place][1..]].concat()))
+    });
+    (server.await, state)
+}
+
+#[tokio::test]
+async fn a_refused_open_leaves_the_port_as_it_was() {
+    // The speed, the parity, flow control, DTR and RTS.
+    for refused in [&[1, 0, 0, 1, 44][..], &[3, 3], &[5, 3], &[5, 9], &[5, 12]] {
+        let (server, state) = remembering(refused).await;
+        let mut expected = state.lock().unwrap().clone();
+        let mut options = allowed();
+        options.settings("300 8E1 rtscts hupcl".parse().unwrap()).dtr(false).rts(false);
+        fails(server.try_open(&options).await, Unsupported);
         server.hears(Said::End).await;
-        let last_speed = server.commands().into_iter().rfind(|body| body[0] == 1);
-        assert_eq!(last_speed.unwrap(), AT_4800, "{settings}");
+        // Once flow control has been sent, it is the same in both directions.
+        if refused[0] == 5 {
+            expected[5] = vec![5, 14];
+        }
+        assert_eq!(*state.lock().unwrap(), expected, "{refused:?}");
     }
+}
+
+#[tokio::test]
+async fn an_open_ends_inbound_flow_control_that_the_server_does_not_show() {
+    let (server, state) = remembering(&[]).await;
+    server.open().await;
+    assert_eq!(state.lock().unwrap()[5], [5, 14]);
 }
 
 #[tokio::test]
 async fn a_server_that_does_not_tell_its_settings_is_given_all_of_them() {
     let server = Server::answering(|body| (body == [5, 0]).then(Vec::new)).await;
-    server.say(&[IAC, WILL, 1]);
     server.try_open(impatient().settings("4800 7O2".parse().unwrap())).await.unwrap();
     assert_eq!(server.commands()[5..], [&AT_4800[..], &[2, 7], &[3, 2], &[4, 2], &[5, 1]]);
 }
 
 #[tokio::test]
-async fn an_open_whose_speed_is_refused_changes_nothing_else() {
-    let server =
-        Server::answering(|body| (body[0] == 1).then(|| command(&[101, 0, 0, 0x12, 0xc0])));
-    let server = server.await;
-    fails(server.try_open(allowed().baud_rate(250_000)).await, Unsupported);
+async fn such_a_server_is_sent_nothing_after_a_speed_that_it_refuses() {
+    let server = Server::answering(|body| match body {
+        [1, 0, 0, 0, 0] | [_, 0] => Some(vec![]),
+        [1, ..] => Some(command(&[101, 0, 0, 0x12, 0xc0])),
+        _ => None,
+    })
+    .await;
+    fails(server.try_open(impatient().baud_rate(250_000)).await, Unsupported);
     server.hears(Said::End).await;
-    assert_eq!(server.commands().len(), 1);
+    assert_eq!(server.commands()[5..], [[1, 0, 3, 0xd0, 0x90]]);
 }

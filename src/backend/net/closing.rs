@@ -7,6 +7,7 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use super::connection::Connection;
+use super::fields::Extent;
 use super::state::{CLOSED, ConnectionState, Phase};
 use super::telnet::{Protocol, Topic, purge};
 use crate::backend::Output;
@@ -113,7 +114,7 @@ impl ConnectionState {
                 self.remote.request(Topic::Break.switch(false));
             }
             if let Some(first) = &self.to_restore {
-                requests = first.requests_from(Some(&self.in_force));
+                requests = first.requests_from(&self.in_force, Extent::Changes);
             }
             if self.in_force.settings.hang_up_on_close == Some(true) {
                 requests.extend([Topic::Dtr.switch(false), Topic::Rts.switch(false)]);

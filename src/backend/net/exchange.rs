@@ -113,7 +113,7 @@ impl ConnectionState {
         }
     }
 
-    fn unanswered(&self, topic: Topic, limit: Duration) -> io::Error {
+    pub(super) fn unanswered(&self, topic: Topic, limit: Duration) -> io::Error {
         if !self.is_connected() {
             return hung_up();
         }

@@ -92,11 +92,20 @@ pub(crate) fn changes(old: Option<&Settings>, new: &Settings) -> Vec<Command> {
     topics.into_iter().map(|topic| get(new, topic)).collect()
 }
 
+/// Which settings are sent.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Extent {
+    /// At an open. What a server tells of its flow control may not hold for both directions.
+    All,
+    Changes,
+}
+
 /// A server's settings, as far as they are known.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct ServerSettings {
     pub(crate) settings: Settings,
-    /// Its values that `settings` cannot show, such as flow control by DSR.
+    /// Its values that `settings` cannot show, such as flow control by DSR. A query stands for a
+    /// value that it has not told.
     pub(crate) others: Vec<Command>,
 }
 
@@ -119,14 +128,15 @@ impl ServerSettings {
         }
     }
 
-    /// The requests that take a server from `old`, if that is known, to these settings.
-    pub(crate) fn requests_from(&self, old: Option<&Self>) -> Vec<Command> {
-        let mut requests = changes(old.map(|old| &old.settings), &self.settings);
-        let Some(old) = old else { return requests };
+    /// The requests that take a server from `old` to these settings.
+    pub(crate) fn requests_from(&self, old: &Self, extent: Extent) -> Vec<Command> {
+        let known = (extent == Extent::Changes).then_some(&old.settings);
+        let mut requests = changes(known, &self.settings);
         for Command { topic, .. } in old.others.iter().chain(&self.others) {
             requests.retain(|request| request.topic != *topic);
-            if old.value(*topic) != self.value(*topic) {
-                requests.push(self.value(*topic));
+            let value = self.value(*topic);
+            if old.value(*topic) != value && value != topic.query() {
+                requests.push(value);
             }
         }
         // pyserial's server turns one kind of flow control on without turning the other off.

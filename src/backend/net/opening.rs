@@ -10,14 +10,15 @@ use tracing::instrument::WithSubscriber;
 
 use super::connection::Connection;
 use super::exchange::name;
-use super::fields::{self, ServerSettings};
-use super::telnet::{Protocol, Topic, purge};
+use super::fields::{self, Extent, ServerSettings};
+use super::remote::Remote;
+use super::telnet::{Command, Protocol, Topic, purge};
 use super::transport::{Stream, Transport};
 use super::url::{Query, Url};
 use super::{closing, socket, task};
 use crate::backend::{Opened, Options, apply_modes, lacks};
 use crate::rt::{Background, Worker};
-use crate::{DataBits, Error, OnBreak, OnError, Parity, Queue, Reason, Settings, XonXoff};
+use crate::{Error, Queue, Reason};
 
 /// Connects to the server that the URL in `path` names.
 pub(in crate::backend) async fn open(path: &Path, options: Options) -> io::Result<Opened> {
@@ -102,7 +103,7 @@ impl Connection {
             let set_up = self.negotiate().and_then(|()| self.set_up_port(options));
             return set_up.map_err(|error| self.turned_away(error));
         }
-        options.wanted().map_or(Ok(()), |wanted| self.apply(wanted, None))?;
+        options.wanted().map_or(Ok(()), |wanted| self.apply(wanted, Extent::All))?;
         if options.discard_on_open { self.purge(Queue::Input) } else { Ok(()) }
     }
 
@@ -124,22 +125,26 @@ impl Connection {
             // The answer, if any, comes before those to the settings.
             self.tell(&[Topic::Purge.with(purge::INPUT)])?;
         }
-        let found = if options.keep_settings || options.restore_on_close {
-            Some(self.ask_for_settings()?)
-        } else {
-            // A server that takes settings and does not tell them can still be used.
-            self.may_refuse(&options.settings).then(|| self.ask_for_settings().ok()).flatten()
+        let lines = [(Topic::Dtr, options.dtr), (Topic::Rts, options.rts)];
+        let lines = Vec::from_iter(lines.into_iter().filter_map(|(line, on)| on.map(|_| line)));
+        let must_know = options.keep_settings || options.restore_on_close;
+        let (found, levels) = match self.common.verify || must_know {
+            true => self.ask_about_port(&lines, must_know)?,
+            false => (self.with(|state| state.in_force.clone()), Vec::new()),
         };
         // Until the open has succeeded, closing undoes it.
-        self.with(|state| state.to_restore.clone_from(&found));
-        match (options.wanted(), &found) {
-            (Some(wanted), _) => self.apply(wanted, found.as_ref())?,
-            (None, Some(found)) if self.common.verify => check_can_be_shown(found)?,
-            (None, _) => {}
+        self.with(|state| state.to_restore = Some(found.clone()));
+        match options.wanted() {
+            Some(wanted) => self.apply(wanted, Extent::All)?,
+            None if self.common.verify => check_can_be_shown(&found)?,
+            None => {}
         }
         self.with(|state| state.awaits_purge = false);
-        if options.dtr.or(options.rts).is_some() {
-            self.set_lines(options.dtr, options.rts)?;
+        if !lines.is_empty() {
+            self.set_lines(options.dtr, options.rts).inspect_err(|_| {
+                self.with(|state| state.in_force.settings.hang_up_on_close = Some(false));
+                let _ = self.tell(&levels);
+            })?;
         }
         if !options.restore_on_close {
             self.with(|state| state.to_restore = None);
@@ -147,21 +152,35 @@ impl Connection {
         Ok(())
     }
 
-    /// Whether to ask for the server's settings before changing them, so that a refused open can be
-    /// undone. A small server is spared the questions while it is asked only for what any port does.
-    /// Those that offer ECHO are programs on a computer, whose port may be a pty or have other users.
-    fn may_refuse(&self, settings: &Settings) -> bool {
-        let was_offered_echo = self.with(|state| state.remote.telnet.was_offered_echo());
-        self.common.verify && (was_offered_echo || !is_ordinary(settings))
-    }
-
-    fn ask_for_settings(&self) -> io::Result<ServerSettings> {
-        let answers = self.ask(&fields::QUERIES.map(Topic::query))?;
+    /// Returns the server's settings, and the levels of those of `lines` that it tells. Unless we
+    /// `must_know` them, a server that takes settings and does not tell them can still be used.
+    fn ask_about_port(
+        &self,
+        lines: &[Topic],
+        must_know: bool,
+    ) -> io::Result<(ServerSettings, Vec<Command>)> {
+        let (flow, framing) = fields::QUERIES.split_last().expect("there are five");
+        let checks_controls = self.common.verify && !self.ignores_control_answers;
+        let lines = if checks_controls { lines } else { &[] };
+        // What some servers never answer goes first, so that it need not be waited for. Flow
+        // control is ahead of the lines because sredird's answers about those look like its.
+        let topics = [flow].into_iter().chain(lines).chain(framing);
+        self.tell(&Vec::from_iter(topics.map(|topic| topic.query())))?;
+        let awaited = if checks_controls || must_know { &fields::QUERIES[..] } else { framing };
+        let is_told = |remote: &Remote, topic: &Topic| remote.answer(*topic).is_some();
+        self.await_remote(self.answer_limit, |remote| awaited.iter().all(|it| is_told(remote, it)));
         self.with(|state| {
             let mut found = state.in_force.clone();
-            answers.into_iter().for_each(|answer| found.learn(answer));
+            for topic in fields::QUERIES {
+                found.learn(match state.remote.answer(topic) {
+                    Some(answer) => answer,
+                    None if must_know => return Err(state.unanswered(topic, self.answer_limit)),
+                    None => topic.query(),
+                });
+            }
             state.adopt(found.clone());
-            Ok(found)
+            let levels = lines.iter().filter_map(|&line| state.remote.answer(line));
+            Ok((found, levels.filter(|answer| answer.level().is_some()).collect()))
         })
     }
 
@@ -183,14 +202,6 @@ impl Connection {
                      telnet:// or tcp://";
         Error::new(ErrorKind::ResourceBusy, format!("{reason}; {guess}")).into()
     }
-}
-
-/// Whether every UART has these settings, the speed apart.
-fn is_ordinary(settings: &Settings) -> bool {
-    matches!(settings.data_bits, DataBits::Seven | DataBits::Eight)
-        && !matches!(settings.parity, Parity::Mark | Parity::Space)
-        && matches!(settings.xon_xoff, XonXoff::Off | XonXoff::Both)
-        && (settings.on_error, settings.on_break) == (OnError::Unchecked, OnBreak::Zero)
 }
 
 /// Refuses to keep settings that `settings()` would then give wrongly.

@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 use bytes::BufMut;
 
 use super::connection::Connection;
+use super::fields::Extent;
 use super::state::{ConnectionState, Phase};
 use super::telnet::Protocol;
 use super::transport::Transport;
@@ -138,8 +139,8 @@ impl Backend for Connection {
     }
 
     fn configure(&self, settings: &Settings) -> io::Result<()> {
-        let (old, on_hook) = self.with(|state| (state.in_force.clone(), state.on_hook));
-        self.apply(settings, Some(&old))?;
+        let on_hook = self.with(|state| state.on_hook);
+        self.apply(settings, Extent::Changes)?;
         if on_hook {
             self.with(|state| state.on_hook = false);
             self.set_lines(Some(true), Some(true))?;

@@ -1,11 +1,12 @@
 //! Changing the server's settings, and checking its answers. It blocks, on the worker.
 
+use std::cell::Cell;
 use std::io::{self, ErrorKind};
 use std::time::Instant;
 
 use super::connection::Connection;
 use super::exchange::name;
-use super::fields::{self, ServerSettings};
+use super::fields::{self, Extent, ServerSettings};
 use super::telnet::line_state::{BREAK, DATA_READY, FRAMING, OVERRUN, PARITY};
 use super::telnet::{Command, Protocol, Topic};
 use crate::backend::parts::apply_verified;
@@ -13,8 +14,8 @@ use crate::value::settings::refused;
 use crate::{OnBreak, OnError, Settings, XonXoff};
 
 impl Connection {
-    /// Applies `wanted` to a port that is at `old`, if that is known, or else puts `old` back.
-    pub(super) fn apply(&self, wanted: &Settings, old: Option<&ServerSettings>) -> io::Result<()> {
+    /// Applies `wanted`, or else puts back what was in force.
+    pub(super) fn apply(&self, wanted: &Settings, extent: Extent) -> io::Result<()> {
         let new = ServerSettings::from(self.what_can_be_had(wanted));
         if self.common.verify {
             wanted.check_taken(&new.settings, true)?;
@@ -26,7 +27,7 @@ impl Connection {
         if self.common.verify {
             self.check_up_to_date()?;
         }
-        let (requests, started) = (requests_for(old, &new), Instant::now());
+        let started = Instant::now();
         let (before, received) = self.with(|state| {
             let before = state.in_force.clone();
             // Input that follows the answers is decoded before this thread has woken.
@@ -34,15 +35,20 @@ impl Connection {
             (settings.on_error, settings.on_break) = (wanted.on_error, new.settings.on_break);
             (before, state.remote.counters.received)
         });
+        let requests = requests_for(&before, &new, extent);
+        let unsent = Cell::new(&requests[..]);
         let applied = apply_verified(
             self.common.verify,
-            || self.request_settings(&requests, &new.settings, old.is_some()),
+            || self.request_settings(&unsent, &new.settings, extent),
             |got| new.settings.check_taken(got, true),
-            |error| match old.map(|old| requests_for(Some(&new), old)) {
-                None => Ok(()),
-                Some(undo) if error.kind() == ErrorKind::Unsupported => self.ask(&undo).map(drop),
-                // The server may yet act on requests that it is late in answering.
-                Some(undo) => self.tell(&undo),
+            |error| {
+                let mut undo = requests_for(&new, &before, Extent::Changes);
+                undo.retain(|it| unsent.get().iter().all(|unsent| unsent.topic != it.topic));
+                match error.kind() {
+                    ErrorKind::Unsupported => self.ask(&undo).map(drop),
+                    // The server may yet act on requests that it is late in answering.
+                    _ => self.tell(&undo),
+                }
             },
         );
         self.with(|state| {
@@ -87,24 +93,31 @@ impl Connection {
         can
     }
 
-    /// Returns `new` as the server has confirmed it.
+    /// Takes requests from `unsent` until one is refused. Returns `new` as the server has confirmed it.
     fn request_settings(
         &self,
-        requests: &[Command],
+        unsent: &Cell<&[Command]>,
         new: &Settings,
-        can_undo: bool,
+        extent: Extent,
     ) -> io::Result<Settings> {
         let mut got = new.clone();
         if !self.common.verify {
-            return self.tell(requests).map(|()| got);
+            return self.tell(unsent.take()).map(|()| got);
         }
-        // What cannot be undone waits for the speed, which is what a port is most likely to refuse.
-        let speed_first = !can_undo && requests.first().is_some_and(|it| it.topic == Topic::Speed);
-        let batches = requests.split_at(usize::from(speed_first));
-        for batch in [batches.0, batches.1] {
+        // At an open, not all can be undone: a server may not have told its settings, and none is
+        // asked for its inbound flow control. So the speed goes first, being what a port is most
+        // likely to refuse, and flow control waits until the framing has been taken too.
+        let step = |request: &Command| match request.topic {
+            _ if extent == Extent::Changes => 0,
+            Topic::LineMask | Topic::Speed => 0,
+            Topic::Flow | Topic::InboundFlow => 2,
+            _ => 1,
+        };
+        for batch in unsent.get().chunk_by(|one, next| step(one) == step(next)) {
             if new.check_taken(&got, true).is_err() {
                 break;
             }
+            unsent.set(&unsent.get()[batch.len()..]);
             for (&request, answer) in batch.iter().zip(self.ask(batch)?) {
                 self.take_answer(&mut got, request, answer)?;
             }
@@ -138,14 +151,14 @@ impl Connection {
 }
 
 /// The requests that take a server from `old` to `new`, with the notices that `new` needs.
-fn requests_for(old: Option<&ServerSettings>, new: &ServerSettings) -> Vec<Command> {
+fn requests_for(old: &ServerSettings, new: &ServerSettings, extent: Extent) -> Vec<Command> {
     let mask = |it: &ServerSettings| match (it.settings.on_error, it.settings.on_break) {
         (OnError::Unchecked, OnBreak::Zero) => 0,
         (OnError::Unchecked, _) => BREAK | OVERRUN | DATA_READY,
         _ => BREAK | FRAMING | PARITY | OVERRUN | DATA_READY,
     };
-    let mut requests = new.requests_from(old);
-    if mask(new) != old.map_or(0, mask) {
+    let mut requests = new.requests_from(old, extent);
+    if mask(new) != mask(old) {
         // Something that is sure to be answered follows it, to show when it has been acted on.
         if requests.is_empty() {
             requests.push(Topic::Speed.query());
