@@ -29,8 +29,7 @@ impl Rig for Rfc2217 {
     fn lacks(&self, need: Need) -> Option<&str> {
         use Need::*;
         match need {
-            Pair | Speed | Refusal | Outputs | Inputs | Breaks | Pace => None,
-            Flow => Some("STOP cannot overtake output that the server holds"),
+            Pair | Speed | Refusal | Outputs | Inputs | Breaks | Pace | Flow => None,
             Unplug | LastInput | LastOutput | EarlyInput | Stall | Discard => None,
             Locks | Sharing | Memory | Hupcl | Rs485 => Some(THE_SERVERS),
             NoWire | NoLines | Clog => Some("the server's port has a wire"),
@@ -182,6 +181,10 @@ impl Device for Served {
 
     async fn resume(&self) {
         self.cable.a().set_stalled(false);
+    }
+
+    fn stop_overtakes_output(&self) -> bool {
+        false
     }
 
     async fn unplug(&mut self) {

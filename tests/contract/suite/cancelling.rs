@@ -112,7 +112,7 @@ async fn discarding_and_flow_overtake_a_waiting_call(rig: &dyn Rig) {
     let [mut first, mut second] = [stalled.clone(), stalled.clone()];
     (first.baud_rate, second.baud_rate) = (300, 600);
     let overtake = async {
-        if rig.has(Need::Flow) {
+        if rig.has(Need::Flow) && device.stop_overtakes_output() {
             port.flow(Action::SendStop).await?;
             far.expect(b"\x13").await;
         }

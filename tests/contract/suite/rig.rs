@@ -48,7 +48,7 @@ pub enum Need {
     Stall,
     /// Stalled output can be thrown away, but for the [FIFO](Device::fifo)'s.
     Discard,
-    /// `flow` can suspend output, and its STOP goes ahead of stalled output.
+    /// `flow` can suspend output, and send STOP.
     Flow,
     /// Writes come to wait while the far end does not read, and nothing is lost.
     Clog,
@@ -173,6 +173,11 @@ pub trait Device {
     /// How many stalled bytes may be where the port can neither count nor discard them.
     fn fifo(&self) -> usize {
         0
+    }
+
+    /// Whether `flow`'s STOP goes ahead of stalled output.
+    fn stop_overtakes_output(&self) -> bool {
+        true
     }
 
     /// Whether output that counts as sent stays queued until the far end reads it, as on a Mac's pty.
