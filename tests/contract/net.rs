@@ -1,9 +1,10 @@
 //! The rigs of URLs: this crate's RFC 2217 server on a simulated cable, and a plain TCP relay.
 
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use async_trait::async_trait;
+use socket2::{SockRef, Socket};
 use stopbit::net::Protocol;
 use stopbit::sim::Cable;
 use stopbit::{Builder, SerialPort};
@@ -15,7 +16,6 @@ use crate::common::take;
 use crate::suite::{Device, End, Need, Rig};
 
 const THE_SERVERS: &str = "that is up to the server";
-const NO_STALL: &str = "a client cannot see that the server's line has stalled";
 
 pub struct Rfc2217;
 pub struct RawTcp;
@@ -68,7 +68,9 @@ impl Rig for RawTcp {
             Locks | Sharing | Memory | Hupcl | Rs485 | EarlyInput => Some(THE_SERVERS),
             Speed | Refusal | Breaks | BreakWitness | Pace => Some("raw TCP has no wire"),
             Outputs | Inputs => Some("raw TCP has no modem lines"),
-            Stall | Discard => Some(NO_STALL),
+            Stall if cfg!(target_os = "linux") => None,
+            Stall => Some("the rig stalls by a socket filter, which only Linux has"),
+            Discard => Some("raw TCP cannot call output back"),
             Stream => None,
             Census => Some("the rig's server has descriptors of its own"),
         }
@@ -78,9 +80,12 @@ impl Rig for RawTcp {
         let (listener, url) = listen("tcp").await;
         let far = TcpStream::connect(listener.local_addr().unwrap()).await.unwrap();
         let mut line = accept(&listener).await;
+        let served = Arc::new(Mutex::new(None));
+        let shared = served.clone();
         let task = tokio::spawn(async move {
             loop {
                 let mut client = accept(&listener).await;
+                *shared.lock().unwrap() = Some(SockRef::from(&client).try_clone().unwrap());
                 let (mut from_client, mut to_client) = client.split();
                 let (mut from_line, mut to_line) = line.split();
                 let input = async {
@@ -93,9 +98,10 @@ impl Rig for RawTcp {
                     _ = tokio::io::copy(&mut from_client, &mut to_line) => {}
                     () = input => return,
                 }
+                shared.lock().unwrap().take();
             }
         });
-        Box::new(Relayed { server: Server { url, task }, far })
+        Box::new(Relayed { server: Server { url, task }, far, served })
     }
 }
 
@@ -195,6 +201,18 @@ impl Device for Served {
 struct Relayed {
     server: Server,
     far: TcpStream,
+    /// The relay's socket to the client that it is serving.
+    served: Arc<Mutex<Option<Socket>>>,
+}
+
+#[cfg(target_os = "linux")]
+impl Relayed {
+    /// Has the relay's system keep or drop each packet from the client.
+    fn take_packets(&self, keep: bool) {
+        const BPF_RET: u16 = 6;
+        let filter = socket2::SockFilter::new(BPF_RET, 0, 0, if keep { u32::MAX } else { 0 });
+        self.served.lock().unwrap().as_ref().unwrap().attach_filter(&[filter]).unwrap();
+    }
 }
 
 #[async_trait(?Send)]
@@ -211,7 +229,21 @@ impl Device for Relayed {
         Some(&self.far)
     }
 
+    /// A raw client cannot see a stalled line, only output that the server does not acknowledge.
+    #[cfg(target_os = "linux")]
+    async fn stall(&self, port: &SerialPort) {
+        self.far.send(b".").await;
+        take(port, 1).await;
+        self.take_packets(false);
+    }
+
+    #[cfg(target_os = "linux")]
+    async fn resume(&self) {
+        self.take_packets(true);
+    }
+
     async fn unplug(&mut self) {
+        self.served.lock().unwrap().take();
         self.server.stop().await;
     }
 }
