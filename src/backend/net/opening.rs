@@ -128,22 +128,22 @@ impl Connection {
         let lines = [(Topic::Dtr, options.dtr), (Topic::Rts, options.rts)];
         let lines = Vec::from_iter(lines.into_iter().filter_map(|(line, on)| on.map(|_| line)));
         let must_know = options.keep_settings || options.restore_on_close;
-        let (found, levels) = match self.common.verify || must_know {
-            true => self.ask_about_port(&lines, must_know)?,
-            false => (self.with(|state| state.in_force.clone()), Vec::new()),
-        };
+        let asked =
+            (self.common.verify || must_know).then(|| self.ask_about_port(&lines, must_know));
+        let (found, levels) = asked.transpose()?.unzip();
         // Until the open has succeeded, closing undoes it.
-        self.with(|state| state.to_restore = Some(found.clone()));
-        match options.wanted() {
-            Some(wanted) => self.apply(wanted, Extent::All)?,
-            None if self.common.verify => check_can_be_shown(&found)?,
-            None => {}
+        self.with(|state| state.to_restore.clone_from(&found));
+        match (options.wanted(), &found) {
+            (Some(wanted), _) => self.apply(wanted, Extent::All)?,
+            (None, Some(found)) if self.common.verify => check_can_be_shown(found)?,
+            (None, _) => {}
         }
         self.with(|state| state.awaits_purge = false);
         if !lines.is_empty() {
             self.set_lines(options.dtr, options.rts).inspect_err(|_| {
+                // hupcl would lower the lines again when the connection is closed.
                 self.with(|state| state.in_force.settings.hang_up_on_close = Some(false));
-                let _ = self.tell(&levels);
+                let _ = self.tell(&levels.unwrap_or_default());
             })?;
         }
         if !options.restore_on_close {
