@@ -46,8 +46,11 @@ fn connections() -> Vec<Arc<Connection>> {
 pub(super) fn await_earlier_connections(addresses: &[SocketAddr]) {
     for connection in connections() {
         let is_same_server = connection.peer.is_some_and(|peer| addresses.contains(&peer));
-        if is_same_server && connection.with(|state| state.phase != Phase::Open) {
+        if is_same_server
+            && connection.with(|state| state.phase != Phase::Open && !state.was_awaited)
+        {
             connection.await_release();
+            connection.with(|state| state.was_awaited = state.phase == Phase::Left);
         }
     }
 }

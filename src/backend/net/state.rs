@@ -39,6 +39,8 @@ pub(super) struct ConnectionState {
     /// The stream has failed or been closed, and what it still holds is to be read now.
     pub(super) is_ending: bool,
     pub(super) phase: Phase,
+    /// A reopen has waited for the server to close its half, so later ones need not.
+    pub(super) was_awaited: bool,
     pub(super) remote: Remote,
     pub(super) in_force: ServerSettings,
     /// What is put back when the port is closed.
@@ -93,6 +95,7 @@ impl ConnectionState {
             closed_at: None,
             is_ending: false,
             phase: Phase::Open,
+            was_awaited: false,
             remote: Remote::new(protocol),
             outbox: Outbox::new(protocol == Protocol::Rfc2217, &settings, now),
             in_force: settings.into(),
