@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use libtest_mimic::Trial;
+use stopbit::net::Protocol;
 
 use super::ser2net::{self, Mode};
 use super::trial::trial;
@@ -52,6 +53,12 @@ pub fn trials(python: PathBuf) -> Vec<Trial> {
             "microcom::it_carries_everything_and_sends_a_break",
             terminals::microcom_carries_everything_and_sends_a_break,
         ),
+        trial("kermit::it_is_a_telnet_console", || {
+            terminals::kermit_is_a_console(Protocol::Telnet)
+        }),
+        trial("kermit::it_is_an_rfc_2217_console", || {
+            terminals::kermit_is_a_console(Protocol::Rfc2217)
+        }),
     ]);
     trials
 }

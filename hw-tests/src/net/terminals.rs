@@ -1,4 +1,4 @@
-//! telnet and microcom, each on a pty as a person would run it, against our server.
+//! telnet, microcom and C-Kermit, each on a pty as a person would run it, against our server.
 
 use std::fs::File;
 
@@ -127,5 +127,18 @@ pub async fn microcom_carries_everything_and_sends_a_break() {
     console.types(&[ESCAPE]).await;
     take_through(&console.user, "-> ").await;
     console.types(b"break\n").await;
+    console.gets_a_break().await;
+}
+
+pub async fn kermit_is_a_console(protocol: Protocol) {
+    let command = "kermit -Y -C 'set host HOST PORT /telnet, connect'";
+    let console = Console::start(command, |it| it.session(protocol).offer_echo(true)).await;
+    console.hides_a_password().await;
+    for _ in 0..3 {
+        console.types(b"\x03\r").await;
+        assert_eq!(take(&console.device, 2).await, b"\x03\r");
+        assert_eq!(console.shows("alive").await, "alive");
+    }
+    console.types(b"\x1cb").await;
     console.gets_a_break().await;
 }
