@@ -106,7 +106,8 @@ impl Session {
     /// Serves the client at the other end of `stream`, until it leaves or is stopped.
     ///
     /// Its output is then sent, its changes are undone, and the stream is shut down. On TCP, turn
-    /// Nagle's algorithm off, and keepalive on so that a client that vanishes is noticed.
+    /// Nagle's algorithm off, and keepalive on so that a client that vanishes is noticed. Set
+    /// `SO_OOBINLINE` too, or Telnet's Synch loses a byte and the other reaches the device.
     ///
     /// # Cancel safety
     ///

@@ -78,6 +78,8 @@ impl Listener {
                 let keepalive = TcpKeepalive::new().with_time(idle).with_interval(interval);
                 let _ = SockRef::from(&stream).set_tcp_keepalive(&keepalive);
                 let _ = stream.set_nodelay(true);
+                // Telnet's Synch is urgent data, of which the system would cut a byte out.
+                let _ = SockRef::from(&stream).set_out_of_band_inline(true);
                 Ok((Client::new(from.to_string(), stream.into_split()), Some(from)))
             }
             #[cfg(unix)]

@@ -69,6 +69,18 @@ async fn a_second_client_is_refused_until_the_first_has_left() {
 }
 
 #[tokio::test]
+async fn telnets_synch_puts_nothing_on_the_line() {
+    const IAC: u8 = 255;
+    const DATA_MARK: u8 = 242;
+    let (mut served, device) = Served::start("protocol = 'telnet'").await;
+    let mut client = served.connect().await;
+    // As telnet sends it, with IAC as the urgent byte.
+    socket2::SockRef::from(&client).send_out_of_band(&[IAC]).unwrap();
+    client.write_all(&[DATA_MARK, b'x']).await.unwrap();
+    assert_eq!(take(&device, 1).await, b"x");
+}
+
+#[tokio::test]
 async fn a_second_client_can_replace_share_or_watch() {
     for when_busy in ["replace", "share", "watch"] {
         let (mut served, device) = Served::start(&format!("when_busy = '{when_busy}'")).await;
