@@ -16,6 +16,7 @@ use crate::common::take;
 use crate::suite::{Device, End, Need, Rig};
 
 const THE_SERVERS: &str = "that is up to the server";
+const CAN_STALL: bool = cfg!(target_os = "linux");
 
 pub struct Rfc2217;
 pub struct RawTcp;
@@ -68,7 +69,7 @@ impl Rig for RawTcp {
             Locks | Sharing | Memory | Hupcl | Rs485 | EarlyInput => Some(THE_SERVERS),
             Speed | Refusal | Breaks | BreakWitness | Pace => Some("raw TCP has no wire"),
             Outputs | Inputs => Some("raw TCP has no modem lines"),
-            Stall if cfg!(target_os = "linux") => None,
+            Stall if CAN_STALL => None,
             Stall => Some("the rig stalls by a socket filter, which only Linux has"),
             Discard => Some("raw TCP cannot call output back"),
             Stream => None,
@@ -85,7 +86,8 @@ impl Rig for RawTcp {
         let task = tokio::spawn(async move {
             loop {
                 let mut client = accept(&listener).await;
-                *shared.lock().unwrap() = Some(SockRef::from(&client).try_clone().unwrap());
+                *shared.lock().unwrap() =
+                    CAN_STALL.then(|| SockRef::from(&client).try_clone().unwrap());
                 let (mut from_client, mut to_client) = client.split();
                 let (mut from_line, mut to_line) = line.split();
                 let input = async {
