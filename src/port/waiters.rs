@@ -21,11 +21,35 @@ struct WakerList {
     wakeups: AtomicU64,
 }
 
+/// The wakers with their ids, in the order in which the tasks began to wait.
 #[derive(Default)]
 struct Entries {
-    /// In the order in which the tasks began to wait.
-    wakers: Vec<(u64, Waker)>,
+    /// Usually only one task waits. Keeping it out of the vector saves a cache miss on each read.
+    first: Option<(u64, Waker)>,
+    later: Vec<(u64, Waker)>,
     last_id: u64,
+}
+
+impl Entries {
+    fn get_mut(&mut self, id: u64) -> Option<&mut Waker> {
+        let mut all = self.first.iter_mut().chain(&mut self.later);
+        all.find(|(other, _)| *other == id).map(|(_, waker)| waker)
+    }
+
+    fn push(&mut self, id: u64, waker: Waker) {
+        if self.first.is_none() && self.later.is_empty() {
+            self.first = Some((id, waker));
+        } else {
+            self.later.push((id, waker));
+        }
+    }
+
+    fn remove(&mut self, id: u64) -> Option<(u64, Waker)> {
+        self.first.take_if(|(other, _)| *other == id).or_else(|| {
+            let place = self.later.iter().position(|(other, _)| *other == id)?;
+            Some(self.later.remove(place))
+        })
+    }
 }
 
 /// One future's or handle's entry in a list. Dropping it takes the entry out.
@@ -69,15 +93,15 @@ impl Waiters {
             entries.last_id += 1;
             entry.get_or_insert_with(|| (self.list.clone(), entries.last_id)).1
         });
-        match entries.wakers.iter_mut().find(|(other, _)| *other == id) {
-            Some((_, known)) if known.will_wake(waker) => {}
-            Some((_, known)) => {
+        match entries.get_mut(id) {
+            Some(known) if known.will_wake(waker) => {}
+            Some(known) => {
                 let replaced = std::mem::replace(known, waker.clone());
                 // Dropping a waker can drop its task, and with it another `Waiter` of this list.
                 drop(entries);
                 drop(replaced);
             }
-            None => entries.wakers.push((id, waker.clone())),
+            None => entries.push(id, waker.clone()),
         }
         true
     }
@@ -103,10 +127,7 @@ impl Drop for Waiter {
     #[inline]
     fn drop(&mut self) {
         if let Some((list, id)) = &self.0 {
-            let mut entries = lock(&list.entries);
-            let place = entries.wakers.iter().position(|(other, _)| other == id);
-            let _dropped_after_unlocking = place.map(|place| entries.wakers.remove(place));
-            drop(entries);
+            let _dropped_after_unlocking = lock(&list.entries).remove(*id);
         }
     }
 }
@@ -122,11 +143,9 @@ impl Wake for WakerList {
         }
         let mut entries = lock(&self.entries);
         self.wakeups.fetch_add(1, Ordering::Release);
-        // Taking the usual single waker out by itself keeps the vector's memory for the next wait.
-        let last = entries.wakers.pop();
-        let earlier = Vec::from_iter(entries.wakers.drain(..));
+        let (first, later) = (entries.first.take(), std::mem::take(&mut entries.later));
         drop(entries);
-        earlier.into_iter().chain(last).for_each(|(_, waker)| waker.wake());
+        first.into_iter().chain(later).for_each(|(_, waker)| waker.wake());
     }
 }
 
@@ -251,7 +270,8 @@ mod models {
             flag.set();
             drop(deferred);
             task.join().unwrap();
-            assert!(lock(&flag.waiters.list.entries).wakers.is_empty());
+            let entries = lock(&flag.waiters.list.entries);
+            assert!(entries.first.is_none() && entries.later.is_empty());
         });
     }
 }

@@ -29,7 +29,8 @@ pub(in crate::port) struct Inner {
     // Each of these is made when it is first needed.
     controls: OnceLock<Box<ControlQueue>>,
     writers: OnceLock<Arc<WriteQueue>>,
-    readers: OnceLock<Box<Waiters>>,
+    /// Not boxed, since every read comes this way.
+    readers: OnceLock<Waiters>,
     pub(super) drains: OnceLock<Box<Waiters>>,
     hang_up_watchers: OnceLock<Box<Waiters>>,
 }
@@ -66,7 +67,7 @@ impl Inner {
     pub(in crate::port) fn waiters(&self, wait: Wait) -> &Waiters {
         let list = match wait {
             Wait::Write => return &self.writers().waiters,
-            Wait::Read => &self.readers,
+            Wait::Read => return self.readers.get_or_init(Waiters::default),
             Wait::Output => &self.drains,
             Wait::HangUp => &self.hang_up_watchers,
         };
