@@ -1,7 +1,7 @@
 //! A descriptor's registration with tokio's reactor, or with a mio loop.
 
 use std::io::{self, ErrorKind};
-use std::os::fd::{AsRawFd, OwnedFd};
+use std::os::fd::AsRawFd;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
@@ -12,7 +12,7 @@ use tokio::io::Interest;
 use tokio::runtime::Handle;
 
 use crate::backend::Stop;
-use crate::backend::unix::sys;
+use crate::backend::unix::sys::{self, SharedFd};
 
 /// Where the descriptor is registered again after it has been taken out.
 pub(super) enum EventLoop {
@@ -55,12 +55,12 @@ impl Registration {
 
 impl Reactor {
     /// Registers `fd` with tokio, unless that has been done.
-    pub(super) fn register(&mut self, fd: &Arc<OwnedFd>) -> io::Result<()> {
+    pub(super) fn register(&mut self, fd: &SharedFd) -> io::Result<()> {
         self.registration(fd).map(drop)
     }
 
     #[inline]
-    fn registration(&mut self, fd: &Arc<OwnedFd>) -> io::Result<&mut Registration> {
+    fn registration(&mut self, fd: &SharedFd) -> io::Result<&mut Registration> {
         match &mut self.tokio {
             Some(registration) => Ok(registration),
             none => {
@@ -87,7 +87,7 @@ impl Reactor {
     }
 
     /// Takes `fd` out of its [`event_loop`](Self::event_loop), if it has one.
-    pub(super) fn take_out(&mut self, fd: &OwnedFd) {
+    pub(super) fn take_out(&mut self, fd: &SharedFd) {
         match &self.event_loop {
             Some(EventLoop::Tokio(_)) => self.tokio = None,
             // This fails only if the descriptor is out already.
@@ -100,7 +100,7 @@ impl Reactor {
 
     /// Undoes [`take_out`](Self::take_out) for mio. With tokio, the next poll registers again.
     /// Registering reports what is ready, so no event is lost.
-    pub(super) fn put_back(&self, fd: &OwnedFd) -> io::Result<()> {
+    pub(super) fn put_back(&self, fd: &SharedFd) -> io::Result<()> {
         match &self.event_loop {
             Some(EventLoop::Mio(registry, token, interest)) => {
                 registry.register(&mut SourceFd(&fd.as_raw_fd()), *token, *interest)
@@ -140,7 +140,7 @@ impl Reactor {
     pub(super) fn poll_ready(
         &mut self,
         cx: &mut Context<'_>,
-        fd: &Arc<OwnedFd>,
+        fd: &SharedFd,
         interest: Interest,
         ready_now: impl FnOnce() -> bool,
     ) -> Poll<io::Result<bool>> {
@@ -163,7 +163,7 @@ impl Reactor {
     pub(super) fn poll_hang_up(
         &mut self,
         cx: &mut Context<'_>,
-        fd: &Arc<OwnedFd>,
+        fd: &SharedFd,
     ) -> Poll<io::Result<()>> {
         let Registration { io, hang_up, .. } = self.registration(fd)?;
         let closed = hang_up.get_or_insert_with(|| {

@@ -150,11 +150,12 @@ impl Device {
     pub(in crate::backend::unix) fn into_fd(self: Arc<Self>) -> io::Result<OwnedFd> {
         self.leave_runtime();
         match Arc::try_unwrap(self) {
-            Ok(device) => Arc::try_unwrap(device.fd).or_else(|fd| fd.try_clone()),
+            Ok(device) => device.fd.into_owned(),
             // An abandoned call is still using this one.
-            Err(device) => {
-                device.fd.try_clone().inspect_err(|_| drop(device.clone().begin_release(false)))
-            }
+            Err(device) => device
+                .fd()
+                .try_clone_to_owned()
+                .inspect_err(|_| drop(device.clone().begin_release(false))),
         }
     }
 }

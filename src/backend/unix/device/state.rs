@@ -3,7 +3,7 @@
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::path::Path;
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::{Mutex, MutexGuard};
 use std::time::Instant;
 
 use super::input::Input;
@@ -11,7 +11,7 @@ use super::ioctl_gate::IoctlGate;
 use super::reactor::Reactor;
 use crate::backend::parts::{DeviceBuffer, OutputTracker, WaitSlots};
 use crate::backend::unix::driver::{self, Driver};
-use crate::backend::unix::sys::{self, Kind};
+use crate::backend::unix::sys::{self, Kind, SharedFd};
 use crate::backend::{Common, Opened, Options, hung_up};
 use crate::rt::{Reply, lock};
 use crate::{Error, Settings, Termios};
@@ -23,7 +23,7 @@ pub(crate) struct Device {
     /// would then wait for input that has already come.
     state: Mutex<DeviceState>,
     /// The reactor has a share in it, so it cannot be closed while it is registered.
-    pub(super) fd: Arc<OwnedFd>,
+    pub(super) fd: SharedFd,
     /// What tells this device from others, by whatever path it was opened.
     pub(super) number: u64,
     pub(super) common: Common,
@@ -120,7 +120,7 @@ impl Device {
         Ok(Self {
             state: Mutex::new(state),
             number: sys::device_number(fd.as_fd()).unwrap_or(0),
-            fd: Arc::new(fd),
+            fd: SharedFd::new(fd),
             common: Common::new(path, options),
             kind,
             driver,

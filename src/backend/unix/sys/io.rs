@@ -2,9 +2,9 @@
 
 use std::fs::File;
 use std::io::{self, IoSlice};
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd, RawFd};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, RawFd};
 use std::slice;
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 
 use bytes::BufMut;
 use nix::errno::Errno;
@@ -14,6 +14,7 @@ use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
 
 use super::errno::retry;
+use super::shared_fd::SharedFd;
 
 /// IOV_MAX on every supported platform. More buffers than this are refused, not cut short.
 const MAX_BUFFERS: usize = 1024;
@@ -61,9 +62,9 @@ where
 }
 
 /// A terminal's registration, which can be given up while the terminal stays open.
-pub(crate) type Registered = AsyncFd<Arc<OwnedFd>>;
+pub(crate) type Registered = AsyncFd<SharedFd>;
 
-pub(crate) fn register_terminal(fd: Arc<OwnedFd>) -> io::Result<Registered> {
+pub(crate) fn register_terminal(fd: SharedFd) -> io::Result<Registered> {
     register(fd, Interest::READABLE | Interest::WRITABLE)
 }
 

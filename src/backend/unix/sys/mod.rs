@@ -45,6 +45,7 @@ pub(crate) mod nodes;
 mod open;
 mod pty;
 mod rules;
+mod shared_fd;
 mod types;
 
 pub(crate) use self::errno::Fault;
@@ -71,6 +72,7 @@ pub(crate) use self::platform::{
     slave_hung_up, termios, transmitter_empty,
 };
 pub(crate) use self::pty::{open_pty, set_controlling_terminal};
+pub(crate) use self::shared_fd::SharedFd;
 #[cfg(all(any(target_os = "macos", test), feature = "discovery"))]
 pub(crate) use self::types::RegistryEntry;
 pub(crate) use self::types::{Flags, Identity, InputMode, Kind};
