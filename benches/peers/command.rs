@@ -56,11 +56,11 @@ pub fn run() {
     }
 }
 
-/// Builds the command in this benchmark's profile, and returns its path.
+/// Builds the command, optimised if this benchmark is, and returns its path.
 pub fn build() -> PathBuf {
     let mut cargo = Command::new(env!("CARGO"));
-    // With an example, the dependencies get the features that they were built with for this program.
-    cargo.args(["build", "--quiet", "--bin", "stopbit", "--example", "term"]);
+    // Built by itself, as `cargo install` does, it gets none of the features that only tests need.
+    cargo.args(["build", "--quiet", "--package", "stopbit-cli", "--bin", "stopbit"]);
     assert!(
         cargo.args((!cfg!(debug_assertions)).then_some("--release")).status().unwrap().success()
     );
