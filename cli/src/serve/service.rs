@@ -144,15 +144,17 @@ impl Served {
     }
 }
 
+/// A task is as large as its largest future. So those that are rare or brief are boxed, here and in
+/// [`Sessions::run`], and a port that is up holds no room for them.
 async fn serve(sessions: Sessions) {
     let Sessions { spec, listener, status, stop } = &sessions;
-    let mut device = Device::new(spec.clone(), status.clone()).await;
+    let mut device = Box::pin(Device::new(spec.clone(), status.clone())).await;
     // The port is tried first, so that the first client is not taken for one whose device is away.
     let port = tokio::select! {
         biased;
         _ = stop.requested() => return device.finish().await,
         () = async {}, if spec.options.on_demand => None,
-        port = device.try_open() => port,
+        port = Box::pin(device.try_open()) => port,
     };
     if let Ok(address) = listener.address() {
         if matches!(address, Address::Tcp(at) if !at.ip().is_loopback())
@@ -165,7 +167,7 @@ async fn serve(sessions: Sessions) {
         info!(%address, "listening");
     }
     match spec.options.hold_while_away {
-        true => hold::run(&sessions, &mut device, port).await,
+        true => Box::pin(hold::run(&sessions, &mut device, port)).await,
         false => sessions.run(&mut device, port).await,
     }
     device.finish().await;

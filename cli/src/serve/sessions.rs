@@ -51,12 +51,12 @@ impl Sessions {
                 None => tokio::select! {
                     biased;
                     _ = self.stop.requested() => return,
-                    opened = self.open(device) => opened,
+                    opened = Box::pin(self.open(device)) => opened,
                 },
             };
             match self.serve(&port, client).await {
                 Err(error) => device.lose(port, &error),
-                Ok(()) => device.close(Some(port), &self.stop).await,
+                Ok(()) => Box::pin(device.close(Some(port), &self.stop)).await,
             }
         }
     }
