@@ -2,7 +2,7 @@
 
 #![cfg(target_os = "linux")]
 
-use stopbit::{Event, Queue};
+use stopbit::{Event, Pty, Queue, SerialPort};
 use tokio::io::AsyncReadExt;
 
 use crate::common::*;
@@ -76,7 +76,8 @@ async fn the_devices_end_of_a_pty_does_not_take_on_the_ports_mode() {
 
 #[tokio::test]
 async fn a_reader_that_waited_before_marks_were_turned_on_is_woken_for_held_input() {
-    let (port, far) = pair_with("9600").await;
+    let far = Pty::new().unwrap();
+    let port = SerialPort::open(far.path(), 9600).await.unwrap();
     let port = std::sync::Arc::new(port);
     let waiting = port.clone();
     let reader = tokio::spawn(async move { take(&waiting, 2).await });
