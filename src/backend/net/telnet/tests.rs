@@ -210,7 +210,8 @@ fn an_undoubled_ff_is_data_and_plain_commands_are_not() {
 fn a_lone_cr_is_cr_nul_only_where_binary_is_refused_without_the_com_port_option() {
     let (data, text) = (b"a\r\0\r\n\r\rb\r\xff\0", b"a\r\0\0\r\n\r\0\r\0b\r\0\xff\xff\0");
     let binary = b"a\r\0\r\n\r\rb\r\xff\xff\0";
-    let cases: [(Protocol, &[u8], &[u8], &[u8]); 6] = [
+    type Wire = &'static [u8];
+    let cases: [(Protocol, Wire, Wire, Wire); 6] = [
         (Protocol::Telnet, &[], binary, binary),
         (Protocol::Telnet, &[IAC, WONT, BINARY], text, binary),
         (Protocol::Telnet, &[IAC, DO, BINARY, IAC, DONT, BINARY], binary, text),
