@@ -180,7 +180,7 @@ impl Bench {
     /// Takes a step, and lets the line come to rest: the cable for a second of its paused clock,
     /// and the VM until it has the `expected` counts.
     async fn take(&mut self, end: usize, step: &Step, expected: Option<&Seen>) -> Seen {
-        let result = timeout(DEADLINE, self.act(end, step)).await.unwrap_or("it hung".into());
+        let result = before_deadline(self.act(end, step)).await.unwrap_or("it hung".into());
         let mut seen = Seen { result, ..Seen::default() };
         let still = async {
             loop {

@@ -41,8 +41,18 @@ pub fn ms(count: u64) -> Duration {
     Duration::from_millis(count)
 }
 
+/// Gives `None` at the deadline. `timeout` would poll `future` once more then, and so hide a lost
+/// wake-up.
+pub async fn before_deadline<T>(future: impl Future<Output = T>) -> Option<T> {
+    tokio::select! {
+        biased;
+        () = tokio::time::sleep(DEADLINE) => None,
+        output = future => Some(output),
+    }
+}
+
 pub async fn soon<T>(future: impl Future<Output = T>) -> T {
-    tokio::time::timeout(DEADLINE, future).await.expect("it hung")
+    before_deadline(future).await.expect("it hung")
 }
 
 /// Asserts that `future` is still waiting after a moment, and drops it.
@@ -127,9 +137,9 @@ pub async fn take_through(port: &SerialPort, end: &str) -> String {
     let mut bytes = Vec::new();
     while !bytes.ends_with(end.as_bytes()) {
         let mut byte = [0];
-        let read = tokio::time::timeout(DEADLINE, port.read(&mut byte)).await;
+        let read = before_deadline(port.read(&mut byte)).await;
         assert!(
-            matches!(read, Ok(Ok(1))),
+            matches!(read, Some(Ok(1))),
             "{read:?} before {end:?}, after \"{}\"",
             bytes.escape_ascii()
         );

@@ -110,8 +110,8 @@ impl dyn End + '_ {
     pub async fn take(&self, count: usize) -> Vec<u8> {
         let (mut bytes, mut filled) = (vec![0; count], 0);
         while filled < count {
-            let read = timeout(DEADLINE, self.receive(&mut bytes[filled..])).await;
-            filled += read.unwrap_or_else(|_| panic!("only {filled} of {count} bytes arrived"));
+            let read = before_deadline(self.receive(&mut bytes[filled..])).await;
+            filled += read.unwrap_or_else(|| panic!("only {filled} of {count} bytes arrived"));
         }
         bytes
     }
