@@ -2,7 +2,8 @@
 
 use std::io::{self, ErrorKind};
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::Once;
+use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use super::monitor::{Activity, Monitor};
@@ -27,7 +28,7 @@ pub(crate) struct Common {
     pub(crate) rts_while_sending: Option<bool>,
     pub(crate) eof_on_hang_up: AtomicBool,
     trace_payloads: bool,
-    gone: AtomicBool,
+    gone: Once,
     pub(crate) monitor: Monitor,
 }
 
@@ -41,7 +42,7 @@ impl Common {
             rts_while_sending: options.rts_while_sending,
             eof_on_hang_up: options.eof_on_hang_up.into(),
             trace_payloads: options.trace_payloads,
-            gone: false.into(),
+            gone: Once::new(),
             monitor: Monitor::new(),
         }
     }
@@ -52,7 +53,7 @@ impl Common {
 
     #[inline]
     pub(crate) fn is_gone(&self) -> bool {
-        self.gone.load(Ordering::Acquire)
+        self.gone.is_completed()
     }
 
     #[inline]
@@ -71,11 +72,10 @@ impl Common {
             .map_or(Ok(()), |_| Err(Error::invalid("rts_while_sending is using RTS")))
     }
 
-    /// Makes a hang-up final.
+    /// Makes a hang-up final. No thread learns of it before it is in the trace and the captures,
+    /// so a program that then finishes its capture finds it there.
     pub(crate) fn set_gone(&self) {
-        if !self.gone.swap(true, Ordering::AcqRel) {
-            self.note(Activity::HangUp);
-        }
+        self.gone.call_once_force(|_| self.note(Activity::HangUp));
     }
 
     /// Whether a trace or an observer wants the bytes that are read, and not only their number.
