@@ -152,3 +152,16 @@ async fn a_reconnector_takes_a_url_and_waits_for_the_server() {
         fails(soon(port.read(&mut [0])).await, BrokenPipe);
     }
 }
+
+/// No other test in this program may set a subscriber.
+#[tokio::test]
+async fn a_subscriber_that_is_set_after_the_open_hears_of_the_hang_up() {
+    let (port, server) = connected(&allowed()).await;
+    let log = tempfile::NamedTempFile::new().unwrap();
+    let subscriber = tracing_subscriber::fmt().with_max_level(tracing::Level::DEBUG);
+    subscriber.with_writer(log.reopen().unwrap()).init();
+    drop(server);
+    soon(port.disconnected()).await;
+    let log = std::fs::read_to_string(log.path()).unwrap();
+    assert!(log.contains(&format!("hung up path={}\n", port.path().display())), "{log}");
+}

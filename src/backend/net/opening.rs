@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use tokio::net::TcpStream;
 use tracing::instrument::WithSubscriber;
+use tracing::subscriber::NoSubscriber;
 
 use super::connection::Connection;
 use super::exchange::name;
@@ -89,7 +90,12 @@ async fn start(
         task.await;
         drop(registered);
     };
-    background.runtime.spawn(task.with_current_subscriber());
+    // The task takes the caller's subscriber along. If there is none yet, it must not keep to that,
+    // or it would miss a global one that is set later.
+    match tracing::dispatcher::get_default(|current| current.is::<NoSubscriber>()) {
+        true => background.runtime.spawn(task),
+        false => background.runtime.spawn(task.with_current_subscriber()),
+    };
     let (opened, worker) = (Opened::new(connection.clone()), connection.worker.clone());
     apply_modes(&*connection, &options)?;
     worker.call(move || connection.set_up(&options)).await?;
