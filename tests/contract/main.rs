@@ -19,7 +19,7 @@ use libtest_mimic::Arguments;
 use crate::suite::Rig;
 
 /// A run with no arguments is split over this many processes. The variable tells each its share.
-const SHARDS: usize = 7;
+const SHARDS: usize = 13;
 const SHARD: &str = "STOPBIT_CONTRACT_SHARD";
 
 fn main() -> ExitCode {
