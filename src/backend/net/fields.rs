@@ -62,12 +62,7 @@ pub(crate) fn set(settings: &Settings, command: Command) -> Option<Settings> {
         (Topic::InboundFlow, HARDWARE) if new.rts_cts => {}
         (Topic::InboundFlow, kind @ (NO_FLOW | XON_XOFF)) if !new.rts_cts => {
             let output = matches!(new.xon_xoff, XonXoff::Output | XonXoff::Both);
-            new.xon_xoff = match (output, kind == XON_XOFF) {
-                (false, false) => XonXoff::Off,
-                (true, false) => XonXoff::Output,
-                (false, true) => XonXoff::Input,
-                (true, true) => XonXoff::Both,
-            };
+            new.xon_xoff = XonXoff::from_directions(output, kind == XON_XOFF);
         }
         _ => return None,
     }
