@@ -27,12 +27,18 @@ pub(in crate::port) struct Inner {
     /// How many of the bytes written a drain has seen leave.
     pub(super) drained: AtomicU64,
     // Each of these is made when it is first needed.
-    controls: OnceLock<Box<ControlQueue>>,
     writers: OnceLock<Arc<WriteQueue>>,
     /// Not boxed, since every read comes this way.
     readers: OnceLock<Waiters>,
     pub(super) drains: OnceLock<Box<Waiters>>,
-    hang_up_watchers: OnceLock<Box<Waiters>>,
+    rare: OnceLock<Box<Rare>>,
+}
+
+/// State that reads and writes never need, boxed to keep an idle port small.
+#[derive(Default)]
+struct Rare {
+    controls: ControlQueue,
+    hang_up_watchers: Waiters,
 }
 
 impl Inner {
@@ -44,18 +50,17 @@ impl Inner {
                 .map(|level| RtsSwitch::new(level, this.clone()).into()),
             echo: backend.common().remove_echo.then(Box::default),
             backend,
-            controls: OnceLock::new(),
             worker_calls: AtomicUsize::new(0),
             drained: AtomicU64::new(0),
             writers: OnceLock::new(),
             readers: OnceLock::new(),
             drains: OnceLock::new(),
-            hang_up_watchers: OnceLock::new(),
+            rare: OnceLock::new(),
         })
     }
 
     pub(in crate::port) fn controls(&self) -> &ControlQueue {
-        self.controls.get_or_init(Box::default)
+        &self.rare.get_or_init(Box::default).controls
     }
 
     #[inline]
@@ -65,13 +70,12 @@ impl Inner {
 
     #[inline]
     pub(in crate::port) fn waiters(&self, wait: Wait) -> &Waiters {
-        let list = match wait {
-            Wait::Write => return &self.writers().waiters,
-            Wait::Read => return self.readers.get_or_init(Waiters::default),
-            Wait::Output => &self.drains,
-            Wait::HangUp => &self.hang_up_watchers,
-        };
-        list.get_or_init(Box::default)
+        match wait {
+            Wait::Write => &self.writers().waiters,
+            Wait::Read => self.readers.get_or_init(Waiters::default),
+            Wait::Output => self.drains.get_or_init(Box::default),
+            Wait::HangUp => &self.rare.get_or_init(Box::default).hang_up_watchers,
+        }
     }
 
     /// Ready when `wait` is over, or may be. `cx` must have the waker of that wait's list.

@@ -68,7 +68,7 @@ impl Reactor {
                     Some(EventLoop::Tokio(Some(runtime))) => Some(runtime.enter()),
                     _ => None,
                 };
-                let io = Arc::new(sys::register_terminal(fd.clone())?);
+                let io = Arc::new(sys::register_terminal(fd)?);
                 let (reads, writes) = (Readiness::AskTheKernel, Readiness::AskTheKernel);
                 Ok(none.insert(Registration { io, hang_up: None, reads, writes }))
             }

@@ -2,9 +2,9 @@
 
 use std::fs::File;
 use std::io::{self, IoSlice};
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd, RawFd};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd, RawFd};
 use std::slice;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use bytes::BufMut;
 use nix::errno::Errno;
@@ -62,10 +62,10 @@ where
 }
 
 /// A terminal's registration, which can be given up while the terminal stays open.
-pub(crate) type Registered = AsyncFd<SharedFd>;
+pub(crate) type Registered = AsyncFd<Arc<OwnedFd>>;
 
-pub(crate) fn register_terminal(fd: SharedFd) -> io::Result<Registered> {
-    register(fd, Interest::READABLE | Interest::WRITABLE)
+pub(crate) fn register_terminal(fd: &SharedFd) -> io::Result<Registered> {
+    register(fd.owner.clone(), Interest::READABLE | Interest::WRITABLE)
 }
 
 /// Whether poll(2) says that a read would give something now.

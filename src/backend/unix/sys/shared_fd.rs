@@ -1,17 +1,17 @@
-//! A descriptor with several owners.
+//! A descriptor that a terminal shares with its registration in the reactor.
 
 use std::io;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd, RawFd};
 use std::sync::Arc;
 
-/// Closes the descriptor when the last clone is dropped.
+/// Closes the descriptor when it and the registration have both been dropped.
 ///
 /// It is an `Arc<OwnedFd>` with a copy of the number, which saves a cache miss on each read and
 /// write when there are many ports.
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 pub(crate) struct SharedFd {
     number: RawFd,
-    owner: Arc<OwnedFd>,
+    pub(super) owner: Arc<OwnedFd>,
 }
 
 impl SharedFd {
@@ -19,7 +19,7 @@ impl SharedFd {
         Self { number: fd.as_raw_fd(), owner: Arc::new(fd) }
     }
 
-    /// Returns the descriptor, or a duplicate of it if there are other clones.
+    /// Returns the descriptor, or a duplicate of it if it is still registered.
     pub(crate) fn into_owned(self) -> io::Result<OwnedFd> {
         Arc::try_unwrap(self.owner).or_else(|fd| fd.try_clone())
     }
