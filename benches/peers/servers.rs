@@ -170,7 +170,7 @@ pub fn beside_ser2net() {
         return println!("\nRFC 2217 server: skipped, since ser2net is not installed");
     }
     compare(["RFC 2217 server, 16 bytes there and back: µs"], 10, &NAMES, round_trip);
-    compare(["Bulk to the device: ms a MB", "Bulk to the client: ms a MB"], 10, &NAMES, bulk);
+    compare(["Bulk to the device: ms a MB", "Bulk to the client: ms a MB"], 30, &NAMES, bulk);
     let titles = [
         "100 ports, 48 bytes each way every 20 ms: CPU µs a message",
         "The same: resident MiB",
