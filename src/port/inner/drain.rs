@@ -18,6 +18,8 @@ use crate::port::waiters::Waiter;
 pub(in crate::port) struct Drain {
     timer: Option<Box<dyn Timer>>,
     waiter: Waiter,
+    /// The back end has promised a wake-up, so the next question is the one in the waiter list.
+    is_waiting: bool,
     /// The count of bytes that it has seen leave, while it waits for RTS to be switched back.
     sent: Option<u64>,
 }
@@ -74,9 +76,11 @@ impl Inner {
         count: u64,
     ) -> Poll<io::Result<()>> {
         loop {
-            match self.output(count)? {
+            let output = if drain.is_waiting { Output::Waiting } else { self.output(count)? };
+            match output {
                 Output::Sent => return Poll::Ready(self.backend.common().check_present()),
                 Output::Waiting => {
+                    drain.is_waiting = true;
                     let drains = self.waiters(Wait::Output);
                     let sent = ready!(drains.poll(cx, Some(&mut drain.waiter), |cx| {
                         // Asked again here, where a write's wake-up can no longer be missed.
@@ -87,6 +91,7 @@ impl Inner {
                             output => Poll::Ready(Ok(output == Output::Sent)),
                         }
                     }))?;
+                    drain.is_waiting = false;
                     // To ask a third time would start a terminal's next tcdrain.
                     if sent {
                         return Poll::Ready(self.backend.common().check_present());
