@@ -2,11 +2,12 @@
 
 use std::io::{self, ErrorKind, IoSlice, IoSliceMut, Read};
 use std::sync::atomic::Ordering;
+use std::task::{Context, Poll};
 
 use bytes::BufMut;
 
 use super::common::hung_up;
-use super::contract::{Backend, Stop};
+use super::contract::{Backend, Stop, Wait};
 use super::monitor::Activity;
 use crate::{Error, Event, ModemLines, Queue, Settings};
 
@@ -45,8 +46,17 @@ impl dyn Backend {
 
 /// Moving bytes.
 impl dyn Backend {
+    /// Polls for `wait`. A hang-up ends every wait.
+    #[inline]
+    pub(crate) fn poll_unless_gone(
+        &self,
+        cx: &mut Context<'_>,
+        wait: Wait,
+    ) -> Poll<io::Result<()>> {
+        if self.common().is_gone() { Poll::Ready(Ok(())) } else { self.poll(cx, wait) }
+    }
+
     /// Reads the next event for the program, if `buf` has room.
-    #[cfg_attr(not(unix), allow(dead_code, reason = "only a Tty reads without the port"))]
     #[inline]
     pub(crate) fn receive(&self, buf: &mut dyn BufMut) -> Result<Event, Stop> {
         self.receive_with(buf, |buf| self.read_or_hang_up(buf))

@@ -20,6 +20,7 @@ mod ready;
 mod sequence;
 mod serial_port;
 mod shared;
+mod sole_reader;
 mod split;
 mod timed;
 mod write;

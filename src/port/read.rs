@@ -195,6 +195,6 @@ impl SerialPort {
     /// Waits for the next event, which has room in `buf`.
     pub(super) async fn next_event(&self, buf: &mut impl BufMut) -> io::Result<Event> {
         let mut waiter = Waiter::default();
-        self.complete("read", poll_fn(|cx| self.inner.poll_read(cx, &mut waiter, buf)).await)
+        self.complete("read", poll_fn(|cx| self.inner.poll_read(cx, Some(&mut waiter), buf)).await)
     }
 }

@@ -3,11 +3,11 @@
 use std::io::ErrorKind;
 use std::path::Path;
 use std::sync::Arc;
+use std::task::Waker;
 use std::{fmt, io};
 
 use super::inner::Inner;
 use super::stream::{WriteState, impl_async_read, impl_async_write};
-use super::waiters::Waiter;
 use crate::backend::{Opened, Wait};
 use crate::{Event, Stats};
 
@@ -44,7 +44,8 @@ use crate::{Event, Stats};
 /// straight away. Queued output goes on being sent, unless the line then stands still for 30
 /// seconds. Use [`close`](Self::close) to learn whether it all went.
 pub struct SerialPort {
-    pub(super) reader: Waiter,
+    /// The last task that waited in `AsyncRead`. It is in no waiter list.
+    pub(super) sole_reader: Option<Waker>,
     pub(super) writer: WriteState,
     /// It comes before `backend`, so that the release is given the last reference to the back end.
     pub(super) inner: Arc<Inner>,
@@ -54,7 +55,7 @@ pub struct SerialPort {
 impl SerialPort {
     pub(crate) fn new(backend: Opened) -> Self {
         let inner = Inner::new(Arc::clone(&backend));
-        Self { reader: Waiter::default(), writer: WriteState::default(), inner, backend }
+        Self { sole_reader: None, writer: WriteState::default(), inner, backend }
     }
 
     /// Returns the path that was opened, or the terminal's name for an adopted descriptor.
@@ -113,6 +114,7 @@ impl SerialPort {
         // A call can meet a hang-up of which the back end has had no other sign.
         if error.kind() == ErrorKind::BrokenPipe {
             Wait::ALL.into_iter().for_each(|wait| self.inner.waiters(wait).wake_all());
+            self.sole_reader.iter().for_each(Waker::wake_by_ref);
         }
         error
     }
@@ -130,5 +132,5 @@ impl fmt::Debug for SerialPort {
     }
 }
 
-impl_async_read!(SerialPort, port => port);
+impl_async_read!(SerialPort, port => port, |cx, buf| port.poll_read_alone(cx, buf));
 impl_async_write!(SerialPort, port => port, exclusive: true);

@@ -60,22 +60,27 @@ impl fmt::Debug for WriteState {
     }
 }
 
-/// Implements `AsyncRead` for a type that has a `reader` field, and leads to a port.
+/// Implements `AsyncRead` for a type that leads to a port. Unless it is told how to read, the type
+/// waits as its `reader` field.
 macro_rules! impl_async_read {
     ($type:ty, $this:ident => $port:expr) => {
+        impl_async_read!($type, $this => $port, |cx, buf| {
+            $port.inner.poll_read(cx, Some(&mut $this.reader), buf)
+        });
+    };
+    ($type:ty, $this:ident => $port:expr, |$cx:ident, $buf:ident| $read:expr) => {
         impl tokio::io::AsyncRead for $type {
             #[inline]
             fn poll_read(
                 self: std::pin::Pin<&mut Self>,
-                cx: &mut std::task::Context<'_>,
-                buf: &mut tokio::io::ReadBuf<'_>,
+                $cx: &mut std::task::Context<'_>,
+                $buf: &mut tokio::io::ReadBuf<'_>,
             ) -> std::task::Poll<std::io::Result<()>> {
                 let $this = self.get_mut();
-                if buf.remaining() == 0 {
+                if $buf.remaining() == 0 {
                     return std::task::Poll::Ready(Ok(()));
                 }
-                let event = $port.inner.poll_read(cx, &mut $this.reader, buf);
-                event.map(|event| $port.count($port.complete("read", event)).map(drop))
+                $read.map(|event| $port.count($port.complete("read", event)).map(drop))
             }
         }
     };

@@ -42,11 +42,11 @@ impl Inner {
     pub(in crate::port) fn poll_read(
         &self,
         cx: &mut Context<'_>,
-        waiter: &mut Waiter,
+        mut waiter: Option<&mut Waiter>,
         buf: &mut dyn BufMut,
     ) -> Poll<io::Result<Event>> {
         loop {
-            ready!(self.poll_readable(cx, Some(waiter)))?;
+            ready!(self.poll_readable(cx, waiter.as_deref_mut()))?;
             if let Poll::Ready(event) = Stop::into_poll(self.try_read(buf)) {
                 return Poll::Ready(event);
             }

@@ -81,14 +81,13 @@ impl Inner {
     /// Ready when `wait` is over, or may be. `cx` must have the waker of that wait's list.
     #[inline]
     pub(super) fn poll_backend(&self, cx: &mut Context<'_>, wait: Wait) -> Poll<io::Result<()>> {
-        if self.backend.common().is_gone() {
-            return Poll::Ready(Ok(()));
-        }
-        let switching = |switch: &RtsSwitch<Self>| switch.state().direction == Direction::Switching;
+        let switching = |switch: &RtsSwitch<Self>| {
+            !self.backend.common().is_gone() && switch.state().direction == Direction::Switching
+        };
         if wait == Wait::Write && self.rts.as_deref().is_some_and(switching) {
             return Poll::Pending;
         }
-        self.backend.poll(cx, wait)
+        self.backend.poll_unless_gone(cx, wait)
     }
 
     /// Waits for a hang-up, and returns its error.
