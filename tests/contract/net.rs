@@ -16,7 +16,6 @@ use crate::common::take;
 use crate::suite::{Device, End, Need, Rig};
 
 const THE_SERVERS: &str = "that is up to the server";
-const CAN_STALL: bool = cfg!(target_os = "linux");
 
 pub struct Rfc2217;
 pub struct RawTcp;
@@ -69,8 +68,8 @@ impl Rig for RawTcp {
             Locks | Sharing | Memory | Hupcl | Rs485 | EarlyInput => Some(THE_SERVERS),
             Speed | Refusal | Breaks | BreakWitness | Pace => Some("raw TCP has no wire"),
             Outputs | Inputs => Some("raw TCP has no modem lines"),
-            Stall if CAN_STALL => None,
-            Stall => Some("the rig stalls by a socket filter, which only Linux has"),
+            Stall if can_filter() => None,
+            Stall => Some("the rig stalls by a filter on a TCP socket, which is not allowed here"),
             Discard => Some("raw TCP cannot call output back"),
             Stream => None,
             Census => Some("the rig's server has descriptors of its own"),
@@ -87,7 +86,7 @@ impl Rig for RawTcp {
             loop {
                 let mut client = accept(&listener).await;
                 *shared.lock().unwrap() =
-                    CAN_STALL.then(|| SockRef::from(&client).try_clone().unwrap());
+                    cfg!(target_os = "linux").then(|| SockRef::from(&client).try_clone().unwrap());
                 let (mut from_client, mut to_client) = client.split();
                 let (mut from_line, mut to_line) = line.split();
                 let input = async {
@@ -207,14 +206,23 @@ struct Relayed {
     served: Arc<Mutex<Option<Socket>>>,
 }
 
+/// Has the system keep or drop each packet that comes to `socket`.
 #[cfg(target_os = "linux")]
-impl Relayed {
-    /// Has the relay's system keep or drop each packet from the client.
-    fn take_packets(&self, keep: bool) {
-        const BPF_RET: u16 = 6;
-        let filter = socket2::SockFilter::new(BPF_RET, 0, 0, if keep { u32::MAX } else { 0 });
-        self.served.lock().unwrap().as_ref().unwrap().attach_filter(&[filter]).unwrap();
-    }
+fn take_packets(socket: &Socket, keep: bool) -> std::io::Result<()> {
+    const BPF_RET: u16 = 6;
+    let filter = socket2::SockFilter::new(BPF_RET, 0, 0, if keep { u32::MAX } else { 0 });
+    socket.attach_filter(&[filter])
+}
+
+#[cfg(not(target_os = "linux"))]
+fn take_packets(_: &Socket, _: bool) -> std::io::Result<()> {
+    Err(std::io::ErrorKind::Unsupported.into())
+}
+
+/// Only Linux has socket filters, and some of its versions let only root put one on TCP.
+fn can_filter() -> bool {
+    let socket = Socket::new(socket2::Domain::IPV4, socket2::Type::STREAM, None).unwrap();
+    take_packets(&socket, true).is_ok()
 }
 
 #[async_trait(?Send)]
@@ -232,16 +240,14 @@ impl Device for Relayed {
     }
 
     /// A raw client cannot see a stalled line, only output that the server does not acknowledge.
-    #[cfg(target_os = "linux")]
     async fn stall(&self, port: &SerialPort) {
         self.far.send(b".").await;
         take(port, 1).await;
-        self.take_packets(false);
+        take_packets(self.served.lock().unwrap().as_ref().unwrap(), false).unwrap();
     }
 
-    #[cfg(target_os = "linux")]
     async fn resume(&self) {
-        self.take_packets(true);
+        take_packets(self.served.lock().unwrap().as_ref().unwrap(), true).unwrap();
     }
 
     async fn unplug(&mut self) {
