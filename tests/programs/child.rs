@@ -56,7 +56,7 @@ async fn dropping_our_end_hangs_the_child_up() {
 #[tokio::test]
 async fn a_missing_program_is_named() {
     let error =
-        fails(Pty::new().unwrap().spawn(Command::new("no-such-program")), ErrorKind::NotFound);
+        fails(Pty::new().unwrap().spawn(Command::new("/no-such-program")), ErrorKind::NotFound);
     assert!(error.to_string().contains("no-such-program"), "{error}");
 }
 

@@ -74,8 +74,12 @@ async fn log_lets_nothing_act_on_a_terminal() {
 async fn log_fails_on_a_full_disk_and_ends_quietly_when_its_reader_leaves() {
     for (flags, code) in [(&["-o", "/dev/full"][..], 1), (&[], 0)] {
         let device = Pty::new().unwrap();
-        let mut log = stopbit(["log"]).arg(device.path()).args(flags).spawn().unwrap();
-        drop(log.stdout.take());
+        // A pipe would stay open for as long as another test's new child held a copy of its end.
+        let (reader, output) = std::os::unix::net::UnixStream::pair().unwrap();
+        reader.shutdown(std::net::Shutdown::Read).unwrap();
+        let mut log = stopbit(["log"]);
+        log.arg(device.path()).args(flags).stdout(std::os::fd::OwnedFd::from(output));
+        let log = log.spawn().unwrap();
         device.write_all(b"just this").await.unwrap();
         let (ended, _, said) = outcome(log).await;
         assert_eq!((ended, said.contains("No space left")), (Some(code), code == 1), "{said}");
@@ -95,7 +99,7 @@ async fn exec_carries_bytes_both_ways_and_returns_the_programs_status() {
     assert!(sent.is_ok() && echoed == data && kernel(&*device).c_ospeed == 19_200);
     assert_eq!(outcome(child).await, (Some(7), Vec::new(), "done\n".to_owned()));
 
-    let missing = stopbit(["exec"]).arg(device.path()).args(["--", "no-such-program"]).spawn();
+    let missing = stopbit(["exec"]).arg(device.path()).args(["--", "/no-such-program"]).spawn();
     let (code, _, said) = outcome(missing.unwrap()).await;
     assert!(code == Some(127) && said.contains("no-such-program"), "{said}");
 }
