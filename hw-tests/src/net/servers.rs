@@ -63,7 +63,8 @@ pub async fn sredird() {
     );
     let port = port.unwrap();
     port.set_dtr(true).await.unwrap();
-    assert!(pty.settings().unwrap().rts_cts);
+    // Under `ign_set_control`, the open does not wait for the answer about flow control.
+    eventually("flow control is on", || pty.settings().unwrap().rts_cts).await;
     carries_everything(&port, &pty, None).await;
 }
 
