@@ -62,8 +62,11 @@ impl SerialPort {
         self.operation("watch the modem lines", async {
             let mut timer = self.backend().timer();
             loop {
-                let now =
-                    self.inner.call(Control::ReadLines, |port| port.backend.read_lines()).await?;
+                let read = self.inner.call(Control::ReadLines, |port| port.backend.read_lines());
+                let now = match read.await {
+                    Ok(now) => now,
+                    Err(error) => return self.hang_up_or(error).await,
+                };
                 if !now.changed_since(&since).is_empty() {
                     return Ok(now);
                 }
@@ -71,6 +74,20 @@ impl SerialPort {
             }
         })
         .await
+    }
+
+    /// Fails with `error`, unless the driver gave it and a hang-up follows. While a USB adapter is
+    /// being unplugged, its transfers fail with EIO before the kernel hangs the terminal up.
+    async fn hang_up_or<T>(&self, error: io::Error) -> io::Result<T> {
+        use io::ErrorKind::{BrokenPipe, TimedOut, Unsupported};
+
+        let error = self.fail("watch the modem lines", error);
+        if !matches!(error.kind(), BrokenPipe | TimedOut | Unsupported) {
+            let hang_up = async { Err::<(), _>(self.inner.hang_up_seen().await) };
+            let deadline = self.inner.after(Duration::from_secs(1));
+            self.backend().timer().limit(deadline, hang_up).await?;
+        }
+        Err(error)
     }
 
     /// Asserts or releases DTR.
