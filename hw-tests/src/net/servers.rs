@@ -35,8 +35,11 @@ pub async fn carries_everything(port: &SerialPort, pty: &Pty, lines: Option<Erro
         exchange().await;
     }
     let (data, had_flow_control) = (noise(1, 100_000), pty.settings().unwrap().rts_cts);
-    soon(pty.write_all(&data)).await.unwrap();
-    queued(port, data.len()).await;
+    // In pieces, because sredird now and then loses 2 KiB of a longer burst.
+    for (index, piece) in data.chunks(500).enumerate() {
+        soon(pty.write_all(piece)).await.unwrap();
+        queued(port, (index + 1) * piece.len()).await;
+    }
     assert!(take(port, data.len()).await == data);
     exchange().await;
     soon(port.drain()).await.unwrap();

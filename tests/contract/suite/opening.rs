@@ -62,6 +62,7 @@ async fn a_cancelled_open_leaves_nothing(rig: &dyn Rig) {
     let device = rig.device().await;
     // An open may finish before it can be cancelled, and its drop must then undo as much.
     let undone = |settings| device.at(settings).restore_on_close(rig.has(Need::Memory)).clone();
+    let is_remote = device.path().to_string_lossy().starts_with("rfc2217://");
     device.leave_at("4800").await;
     for round in 0..24 {
         let mut open = Box::pin(undone("300").open(device.path()));
@@ -74,7 +75,18 @@ async fn a_cancelled_open_leaves_nothing(rig: &dyn Rig) {
             std::thread::sleep(Duration::from_micros(round * round * 40));
         }
         drop(open);
-        soon(device.open(&undone("9600")).await.close()).await.unwrap();
+        let reopen = async {
+            loop {
+                match device.try_open(&undone("9600")).await {
+                    // A server may not yet have noticed that the cancelled connection has closed.
+                    Err(error) if error.kind() == std::io::ErrorKind::ResourceBusy && is_remote => {
+                        tokio::time::sleep(ms(20)).await;
+                    }
+                    opened => return opened.unwrap(),
+                }
+            }
+        };
+        soon(soon(reopen).await.close()).await.unwrap();
         // A close does not wait long for a slow adapter to take its old settings back.
         device.until_let_go().await;
         assert_untouched(rig, &*device).await;
