@@ -76,8 +76,8 @@ impl SerialPort {
         .await
     }
 
-    /// Fails with `error`, unless the driver gave it and a hang-up follows. While a USB adapter is
-    /// being unplugged, its transfers fail with EIO before the kernel hangs the terminal up.
+    /// Fails with the hang-up if one follows within a second, and otherwise with `error`. While a USB
+    /// adapter is being unplugged, its transfers fail with EIO before the kernel hangs the terminal up.
     async fn hang_up_or<T>(&self, error: io::Error) -> io::Result<T> {
         use io::ErrorKind::{BrokenPipe, TimedOut, Unsupported};
 

@@ -60,8 +60,8 @@ impl fmt::Debug for WriteState {
     }
 }
 
-/// Implements `AsyncRead` for a type that leads to a port. Unless it is told how to read, the type
-/// waits as its `reader` field.
+/// Implements `AsyncRead` for a type that leads to a port. By default, the type's `reader` field is
+/// its entry in the port's list of waiting readers. A closure can give another way to read.
 macro_rules! impl_async_read {
     ($type:ty, $this:ident => $port:expr) => {
         impl_async_read!($type, $this => $port, |cx, buf| {

@@ -90,8 +90,8 @@ async fn start(
         task.await;
         drop(registered);
     };
-    // The task takes the caller's subscriber along. If there is none yet, it must not keep to that,
-    // or it would miss a global one that is set later.
+    // The task traces to the caller's subscriber. If there is none yet, `with_current_subscriber`
+    // would bind it to `NoSubscriber` for good, and it would miss a global one that is set later.
     match tracing::dispatcher::get_default(|current| current.is::<NoSubscriber>()) {
         true => background.runtime.spawn(task),
         false => background.runtime.spawn(task.with_current_subscriber()),

@@ -18,7 +18,8 @@ use crate::port::waiters::Waiter;
 pub(in crate::port) struct Drain {
     timer: Option<Box<dyn Timer>>,
     waiter: Waiter,
-    /// The back end has promised a wake-up, so the next question is the one in the waiter list.
+    /// The back end last answered `Output::Waiting`. The next poll then skips its first call of
+    /// `output`, since it makes another as it rejoins the waiter list.
     is_waiting: bool,
     /// The count of bytes that it has seen leave, while it waits for RTS to be switched back.
     sent: Option<u64>,
